@@ -1,0 +1,38 @@
+"""Networks, demands, routings and their file formats."""
+
+from netmodel.conventions import inverse_capacity, paper_conventions, prune_leaves, share_capacity
+from netmodel.demands import Bounds, Demands, Matrix, MatrixSet, bimodal, gravity, no_knowledge
+from netmodel.errors import CheckError, CoyoteError, InputError, MachineError, SolverError
+from netmodel.formats.catalog import catalog
+from netmodel.formats.demand_files import load_demands
+from netmodel.formats.documents import load_routing, save_routing
+from netmodel.formats.topologies import load_network
+from netmodel.network import Link, Network
+from netmodel.routing import Routing
+
+__all__ = [
+    "Bounds",
+    "CheckError",
+    "CoyoteError",
+    "Demands",
+    "InputError",
+    "Link",
+    "MachineError",
+    "Matrix",
+    "MatrixSet",
+    "Network",
+    "Routing",
+    "SolverError",
+    "bimodal",
+    "catalog",
+    "gravity",
+    "inverse_capacity",
+    "load_demands",
+    "load_network",
+    "load_routing",
+    "no_knowledge",
+    "paper_conventions",
+    "prune_leaves",
+    "save_routing",
+    "share_capacity",
+]

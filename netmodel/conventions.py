@@ -1,0 +1,54 @@
+"""Standard ways to derive one network from another."""
+
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+
+from netmodel.errors import InputError, listing
+from netmodel.limits import MAX_WEIGHT
+from netmodel.network import Network
+
+
+def inverse_capacity(network: Network) -> Network:
+    """Weights inversely proportional to capacity, as the smallest integers within 1% of that.
+
+    Capacities further apart than OSPF's range leave the slowest links at its largest weight.
+    """
+    with np.errstate(over="ignore"):
+        ideal = np.minimum(network.capacities.max() / network.capacities, MAX_WEIGHT)
+    for factor in range(1, int(MAX_WEIGHT / ideal.max()) + 1):
+        weights = np.rint(ideal * factor)
+        if np.all(np.abs(weights / (ideal * factor) - 1) <= 0.01):
+            break
+    return network.with_weights({link.pair: int(w) for link, w in zip(network.links, weights, strict=True)})
+
+
+def prune_leaves(network: Network) -> Network:
+    """Remove routers with one neighbour, again and again: no routing can change their link's load."""
+    neighbours: dict[str, set[str]] = defaultdict(set)
+    for link in network.links:
+        neighbours[link.source].add(link.target)
+        neighbours[link.target].add(link.source)
+    while leaves := [name for name, around in neighbours.items() if len(around) <= 1]:
+        for leaf in leaves:
+            for other in neighbours.pop(leaf):
+                neighbours[other].discard(leaf)
+    if not neighbours:
+        raise InputError("the network is a tree: pruning its leaves would leave nothing.")
+    pruned = [name for name in network.routers if name not in neighbours]
+    if not pruned:
+        return network
+    return network.without(routers=pruned).with_note(f"leaves: pruned {listing(pruned)}")
+
+
+def share_capacity(network: Network) -> Network:
+    """Let both directions of each link draw on one capacity."""
+    return replace(network, shared_capacity=True).with_note(
+        "shared capacity: both directions of a link draw on one capacity"
+    )
+
+
+def paper_conventions(network: Network) -> Network:
+    """The network as Table I of the paper sees it: leaves pruned, capacity shared."""
+    return share_capacity(prune_leaves(network))

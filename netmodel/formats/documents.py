@@ -1,0 +1,90 @@
+"""Networks, demands and routings as JSON documents."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+from netmodel.demands import Bounds, Demands, Matrix, MatrixSet
+from netmodel.formats.storage import Document, PathLike, expecting, read_document, write_document
+from netmodel.network import Link, Network
+from netmodel.routing import Routing
+
+
+def network_document(network: Network) -> Document:
+    return {
+        "name": network.name,
+        "routers": list(network.routers),
+        "prefixes": dict(network.prefixes),
+        "links": [asdict(link) for link in network.links],
+        "shared_capacity": network.shared_capacity,
+        "notes": list(network.notes),
+        "positions": {name: list(position) for name, position in network.positions.items()},
+    }
+
+
+def network_from(document: Mapping[str, Any]) -> Network:
+    links = [
+        Link(link["source"], link["target"], link["capacity"], _whole(link["weight"])) for link in document["links"]
+    ]
+    routers = document.get("routers") or dict.fromkeys(name for link in links for name in link.pair)
+    return Network(
+        routers=tuple(routers),
+        links=tuple(links),
+        prefixes=document.get("prefixes") or {name: name for name in document.get("splits", ())},
+        shared_capacity=bool(document.get("shared_capacity")),
+        name=str(document.get("name", "network")),
+        notes=tuple(map(str, document.get("notes", ()))),
+        positions={name: (float(x), float(y)) for name, (x, y) in document.get("positions", {}).items()},
+    )
+
+
+def _whole(number: Any) -> Any:
+    return int(number) if isinstance(number, float) and number.is_integer() else number
+
+
+def matrix_document(matrix: Matrix) -> dict[str, dict[str, float]]:
+    """{router: {destination: bit/s}}"""
+    document: dict[str, dict[str, float]] = {}
+    for (source, destination), rate in matrix.flows.items():
+        document.setdefault(source, {})[destination] = rate
+    return document
+
+
+def matrix_from(document: Mapping[str, Mapping[str, float]], network: Network) -> Matrix:
+    flows = {(source, target): rate for source, row in document.items() for target, rate in row.items()}
+    return Matrix.from_flows(network, flows)
+
+
+def demands_document(demands: Demands) -> Document:
+    if isinstance(demands, Matrix):
+        return {"matrix": matrix_document(demands)}
+    if isinstance(demands, MatrixSet):
+        return {"matrices": [matrix_document(m) for m in demands.matrices], "labels": list(demands.labels)}
+    return {key: matrix_document(getattr(demands, key)) for key in ("low", "high", "base")}
+
+
+def demands_from(document: Mapping[str, Any], network: Network) -> Demands:
+    if "matrix" in document:
+        return matrix_from(document["matrix"], network)
+    if "matrices" in document:
+        return MatrixSet([matrix_from(m, network) for m in document["matrices"]], document["labels"])
+    return Bounds(*(matrix_from(document[key], network) for key in ("low", "high", "base")))
+
+
+def routing_document(routing: Routing) -> Document:
+    return {**network_document(routing.network), "splits": routing.splits}
+
+
+def routing_from(document: Mapping[str, Any]) -> Routing:
+    return Routing(network_from(document), document["splits"])
+
+
+def save_routing(routing: Routing, path: PathLike) -> None:
+    """Write a routing.json. Its `ratio` is null; `Solution.save` writes one with the ratio."""
+    write_document(path, {"ratio": None, **routing_document(routing)})
+
+
+def load_routing(path: PathLike) -> Routing:
+    """Read a routing.json."""
+    with expecting("a routing", str(path)):
+        return routing_from(read_document(path))

@@ -1,0 +1,186 @@
+"""A topology as a file states it, and the rules that turn it into a Network.
+
+Every reader fills a Draft, so each quirk has one rule whatever the format, and each rule that
+fires leaves a note.
+"""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+from statistics import median
+
+from netmodel import limits
+from netmodel.conventions import inverse_capacity
+from netmodel.errors import InputError, listing, located, unknown
+from netmodel.network import Link, Network, Pair
+from netmodel.units import format_rate
+
+_DEFAULT_CAPACITY = 1e9
+
+
+@dataclass(frozen=True)
+class _Edge:
+    source: str
+    target: str
+    capacity: float | None
+    weight: float | None
+    duplex: bool
+    place: str | None
+
+
+@dataclass
+class Draft:
+    name: str
+    notes: list[str] = field(default_factory=list)
+    prefixes: dict[str, str] = field(default_factory=dict)
+    shared_capacity: bool = False
+    _labels: dict[str, str] = field(default_factory=dict)
+    _positions: dict[str, tuple[float, float]] = field(default_factory=dict)
+    _edges: list[_Edge] = field(default_factory=list)
+
+    def add_node(self, key: str, label: str | None = None, position: tuple[float, float] | None = None) -> None:
+        """Declare a router. Links refer to `key`; users see `label`."""
+        if key in self._labels:
+            raise InputError(f'node "{key}" is declared twice.')
+        if not key:
+            raise InputError("a node has no name.")
+        limits.check_limit("routers", len(self._labels) + 1, limits.MAX_ROUTERS)
+        self._labels[key] = " ".join(label.split()) if label and label.strip() else key
+        if position and all(map(math.isfinite, position)):
+            self._positions[key] = position
+
+    def mention(self, *keys: str) -> None:
+        """Declare the routers that are new, for formats with no list of nodes."""
+        for key in keys:
+            if key not in self._labels:
+                self.add_node(key)
+
+    def add_link(
+        self,
+        source: str,
+        target: str,
+        capacity: float | None = None,
+        weight: float | None = None,
+        *,
+        duplex: bool = False,
+        place: str | None = None,
+    ) -> None:
+        """Add a link. One that is not `duplex` is a single direction if its reverse is listed too."""
+        for key in (source, target):
+            if key not in self._labels:
+                raise unknown("node", key, self._labels)
+        for what, value in (("capacity", capacity), ("weight", weight)):
+            if value is not None and not (math.isfinite(value) and value > 0):
+                raise InputError(f"{what} is {value:g}; it must be above zero and finite.")
+        limits.check_limit("links", len(self._edges) + 1, limits.MAX_LINKS)
+        self._edges.append(_Edge(source, target, capacity, weight, duplex, place))
+
+    def build(self, *, largest_component: bool = False) -> Network:
+        names = self._unique_names()
+        edges = self._without_self_loops(names)
+        if not edges:
+            raise InputError("no links were found.")
+        kept = self._connected(names, edges, largest_component)
+        edges = [edge for edge in edges if edge.source in kept]
+        weights = self._whole_weights(edges, names)
+        merged = self._directions(edges, self._capacities(edges, names), weights or [1] * len(edges), names)
+        order = {names[key]: index for index, key in enumerate(kept)}
+        if not weights:
+            self.notes.append("weights: none are given, so they are inversely proportional to capacity")
+        network = Network(
+            routers=tuple(order),
+            links=tuple(sorted(merged, key=lambda link: (order[link.source], order[link.target]))),
+            prefixes=self.prefixes,
+            shared_capacity=self.shared_capacity,
+            name=self.name,
+            notes=tuple(self.notes),
+            positions={names[key]: self._positions[key] for key in kept if key in self._positions},
+        )
+        return network if weights else inverse_capacity(network)
+
+    def _unique_names(self) -> dict[str, str]:
+        uses = Counter(self._labels.values())
+        if repeated := [label for label, count in uses.items() if count > 1]:
+            self.notes.append(f"repeated labels: the node's id is appended to {listing(repeated)}")
+        return {key: label if uses[label] == 1 else f"{label}#{key}" for key, label in self._labels.items()}
+
+    def _without_self_loops(self, names: dict[str, str]) -> list[_Edge]:
+        if loops := [names[edge.source] for edge in self._edges if edge.source == edge.target]:
+            self.notes.append(f"self-loops: dropped at {listing(sorted(set(loops)))}")
+        return [edge for edge in self._edges if edge.source != edge.target]
+
+    def _connected(self, names: dict[str, str], edges: list[_Edge], largest: bool) -> dict[str, None]:
+        import networkx
+
+        graph = networkx.Graph()
+        graph.add_nodes_from(names)
+        graph.add_edges_from((edge.source, edge.target) for edge in edges)
+        main = max(networkx.connected_components(graph), key=len)
+        if stray := [name for key, name in names.items() if key not in main]:
+            if not largest:
+                raise InputError(
+                    f"the network is disconnected; cut off from its largest part: {listing(stray, 60)}. "
+                    "Link them, or keep that part alone with --largest-component "
+                    "(largest_component: true in a scenario)."
+                )
+            self.notes.append(f"largest component: dropped {listing(stray)}")
+        return dict.fromkeys(key for key in names if key in main)
+
+    def _capacities(self, edges: list[_Edge], names: dict[str, str]) -> list[float]:
+        known = [edge.capacity for edge in edges if edge.capacity is not None]
+        usual = median(known) if known else _DEFAULT_CAPACITY
+        if not known:
+            self.notes.append(f"missing speeds: none are given, so all links are equal, at {format_rate(usual)}")
+        elif missing := [_title(names[e.source], names[e.target]) for e in edges if e.capacity is None]:
+            self.notes.append(
+                f"missing speeds: {len(missing)} of {len(edges)} links get the median of the others, "
+                f"{format_rate(usual)}: {listing(sorted(missing), 6)}"
+            )
+        return [edge.capacity or usual for edge in edges]
+
+    def _whole_weights(self, edges: list[_Edge], names: dict[str, str]) -> list[int]:
+        given = [edge.weight for edge in edges if edge.weight is not None]
+        for edge in edges if given else ():
+            link = _title(names[edge.source], names[edge.target])
+            if edge.weight is None:
+                raise InputError(f"link {link} has no weight, but others do. Give all or none.", edge.place)
+            if edge.weight > limits.MAX_WEIGHT:
+                raise InputError(
+                    f"link {link} has weight {edge.weight:g}; OSPF's largest is {limits.MAX_WEIGHT}.", edge.place
+                )
+        if all(float(weight).is_integer() for weight in given):
+            return [int(weight) for weight in given]
+        room = int(min(limits.MAX_WEIGHT / max(given), 10_000))
+        distinct = set(given)
+        for factor in range(2, room + 1):
+            if all(math.isclose(w * factor, round(w * factor), rel_tol=1e-9) for w in distinct):
+                self.notes.append(f"fractional weights: all are multiplied by {factor}")
+                break
+        else:
+            factor = room
+            self.notes.append(f"fractional weights: all are multiplied by {factor} and rounded")
+        return [max(1, round(weight * factor)) for weight in given]
+
+    def _directions(
+        self, edges: list[_Edge], capacities: list[float], weights: list[int], names: dict[str, str]
+    ) -> list[Link]:
+        listed = {(edge.source, edge.target) for edge in edges if not edge.duplex}
+        bundles: dict[Pair, list[tuple[float, int]]] = {}
+        for edge, capacity, weight in zip(edges, capacities, weights, strict=True):
+            source, target = names[edge.source], names[edge.target]
+            bundles.setdefault((source, target), []).append((capacity, weight))
+            if edge.duplex or (edge.target, edge.source) not in listed:
+                bundles.setdefault((target, source), []).append((capacity, weight))
+        if parallel := sorted({_title(*pair) for pair, bundle in bundles.items() if len(bundle) > 1}):
+            self.notes.append(
+                f"parallel links: merged, with capacities added and the lowest weight: {listing(parallel, 6)}"
+            )
+        with located(self.name):
+            return [
+                Link(*pair, sum(sorted(c for c, _ in bundle)), min(w for _, w in bundle))
+                for pair, bundle in bundles.items()
+            ]
+
+
+def _title(one: str, other: str) -> str:
+    return " – ".join(sorted((one, other)))

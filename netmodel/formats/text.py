@@ -1,0 +1,78 @@
+"""The one place where a file becomes text."""
+
+import codecs
+import unicodedata
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from netmodel import limits
+from netmodel.errors import InputError
+
+# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+@dataclass(frozen=True)
+class Text:
+    """A file's content with plain line ends, its name for messages, and what decoding assumed."""
+
+    name: str
+    content: str
+    notes: tuple[str, ...] = ()
+
+    def place(self, line: int | None) -> str:
+        return f"{self.name}, line {line}" if line else self.name
+
+    def lines(self, comment: str = "#") -> Iterator[tuple[str, str]]:
+        """(place, stripped line) for each line that is neither blank nor a comment."""
+        for number, line in enumerate(self.content.split("\n"), start=1):
+            if line.strip() and not line.lstrip().startswith(comment):
+                yield self.place(number), line.strip()
+
+
+def read_text(path: Path, limit: int = limits.MAX_FILE_BYTES) -> Text:
+    try:
+        if path.is_file():
+            check_size(str(path), path.stat().st_size, limit)
+        with path.open("rb") as file:
+            data = file.read(limit + 1)
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}.", str(path)) from None
+    except ValueError:
+        raise InputError("is not a valid file name.", repr(str(path))) from None
+    check_size(str(path), len(data), limit)
+    return decode(str(path), data)
+
+
+def check_size(name: str, size: int, limit: int) -> None:
+    if size > limit:
+        raise InputError(f"is larger than the limit of {limit / 2**20:g} MiB for this kind of file.", name)
+
+
+def decode(name: str, data: bytes) -> Text:
+    encoding = next((codec for mark, codec in _MARKS if data.startswith(mark)), None)
+    if encoding is None and b"\0" in data[:200]:
+        encoding = "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
+    notes: tuple[str, ...] = ()
+    try:
+        try:
+            content = data.decode(encoding or "utf-8")
+        except UnicodeDecodeError:
+            content = data.decode(encoding or "cp1252")
+            notes = (f"encoding: {Path(name).name} is not UTF-8 and was read as Windows-1252",)
+    except UnicodeDecodeError:
+        content = "\0"
+    if "\0" in content:
+        raise InputError("is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.", name)
+    content = content.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    if not content.strip():
+        raise InputError("is empty.", name)
+    # Some systems store "ã" as two characters; names must match across files.
+    return Text(name, unicodedata.normalize("NFC", content), notes)

@@ -1,0 +1,226 @@
+"""Directed, capacitated networks with OSPF weights."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from numbers import Integral
+
+import numpy as np
+from numpy.typing import NDArray
+
+from netmodel import limits
+from netmodel.errors import InputError, listing, unknown
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+Pair = tuple[str, str]
+
+
+@dataclass(frozen=True)
+class Link:
+    """One direction of a link. Capacity is in bit/s."""
+
+    source: str
+    target: str
+    capacity: float
+    weight: int = 1
+
+    def __post_init__(self) -> None:
+        if self.source == self.target:
+            raise InputError(f"link {self} joins a router to itself.")
+        if not (math.isfinite(self.capacity) and self.capacity > 0):
+            raise InputError(f"link {self} has capacity {self.capacity}; it must be above zero and finite.")
+        if not isinstance(self.weight, Integral) or not 1 <= self.weight <= limits.MAX_WEIGHT:
+            raise InputError(
+                f"link {self} has weight {self.weight}; OSPF takes whole numbers from 1 to {limits.MAX_WEIGHT}."
+            )
+        object.__setattr__(self, "capacity", float(self.capacity))
+        object.__setattr__(self, "weight", int(self.weight))
+
+    @property
+    def pair(self) -> Pair:
+        return self.source, self.target
+
+    def __str__(self) -> str:
+        return f"{self.source} → {self.target}"
+
+
+@dataclass(frozen=True)
+class Network:
+    """Routers, directed links, and the prefixes that traffic is sent to.
+
+    `prefixes` maps each destination to the router that owns it; by default every router has
+    one, named after it. The order of `routers` breaks ties. With `shared_capacity` both
+    directions of a link draw on one capacity, as in the paper's Table I. `notes` lists the
+    assumptions made while reading.
+    """
+
+    routers: tuple[str, ...]
+    links: tuple[Link, ...]
+    prefixes: Mapping[str, str] = field(default_factory=dict)
+    shared_capacity: bool = False
+    name: str = field(default="network", compare=False)
+    notes: tuple[str, ...] = field(default=(), compare=False)
+    positions: Mapping[str, tuple[float, float]] = field(default_factory=dict, compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "routers", tuple(self.routers))
+        object.__setattr__(self, "links", tuple(self.links))
+        object.__setattr__(self, "prefixes", dict(self.prefixes) or {name: name for name in self.routers})
+        self._check_names()
+        self._check_links()
+        self._check_reachability()
+
+    def __hash__(self) -> int:
+        return hash((self.routers, self.links))
+
+    def _check_names(self) -> None:
+        limits.check_limit("routers", len(self.routers), limits.MAX_ROUTERS)
+        limits.check_limit("prefixes", len(self.prefixes), limits.MAX_PREFIXES)
+        for name in (*self.routers, *self.prefixes):
+            if not isinstance(name, str) or not 0 < len(name) <= limits.MAX_NAME_LENGTH:
+                raise InputError(f"the name {name!r:.60} must be text of 1 to {limits.MAX_NAME_LENGTH} characters.")
+            if any(ord(letter) < 32 or 0xD800 <= ord(letter) < 0xE000 for letter in name):
+                raise InputError(f"the name {name!r} holds a control character.")
+        for position, name in enumerate(self.routers):
+            if self.router_index[name] != position:
+                raise InputError(f'router "{name}" is listed twice.')
+        for owner in self.prefixes.values():
+            self.router(owner)
+
+    def _check_links(self) -> None:
+        if not self.links:
+            raise InputError("the network has no links.")
+        limits.check_limit("links", len(self.links), limits.MAX_LINKS)
+        for position, link in enumerate(self.links):
+            self.router(link.source)
+            self.router(link.target)
+            if self.link_index[link.pair] != position:
+                raise InputError(f"link {link} is listed twice.")
+            back = self.link_index.get((link.target, link.source))
+            if self.shared_capacity and back is not None and self.links[back].capacity != link.capacity:
+                raise InputError(f"link {link} cannot share one capacity: its two directions differ.")
+
+    def _check_reachability(self) -> None:
+        from scipy.sparse import csr_array
+        from scipy.sparse.csgraph import breadth_first_order, connected_components
+
+        size = len(self.routers)
+        backwards = csr_array((np.ones(len(self.links)), (self.heads, self.tails)), shape=(size, size))
+        if connected_components(backwards, connection="strong", return_labels=False) == 1:
+            return
+        for prefix, owner in self.prefixes.items():
+            reaching = set(breadth_first_order(backwards, self.router(owner), return_predecessors=False))
+            if stray := [name for index, name in enumerate(self.routers) if index not in reaching]:
+                raise InputError(f'no path leads from {listing(stray)} to destination "{prefix}".')
+
+    @cached_property
+    def destinations(self) -> tuple[str, ...]:
+        return tuple(self.prefixes)
+
+    @cached_property
+    def router_index(self) -> Mapping[str, int]:
+        return {name: index for index, name in enumerate(self.routers)}
+
+    @cached_property
+    def destination_index(self) -> Mapping[str, int]:
+        return {name: index for index, name in enumerate(self.prefixes)}
+
+    @cached_property
+    def link_index(self) -> Mapping[Pair, int]:
+        return {link.pair: index for index, link in enumerate(self.links)}
+
+    def router(self, name: str) -> int:
+        """The position of a router in `routers`."""
+        if name not in self.router_index:
+            raise unknown("router", str(name), self.routers)
+        return self.router_index[name]
+
+    def destination(self, name: str) -> int:
+        """The position of a prefix in `destinations`."""
+        if name not in self.destination_index:
+            raise unknown("destination", str(name), self.destinations)
+        return self.destination_index[name]
+
+    def link(self, source: str, target: str) -> int:
+        """The position of a link in `links`."""
+        if (source, target) not in self.link_index:
+            self.router(source)
+            self.router(target)
+            raise InputError(f"there is no link {source} → {target}.")
+        return self.link_index[source, target]
+
+    @cached_property
+    def tails(self) -> Ints:
+        """[link] the router that each link leaves."""
+        return np.array([self.router_index[link.source] for link in self.links], dtype=np.int64)
+
+    @cached_property
+    def heads(self) -> Ints:
+        """[link] the router that each link enters."""
+        return np.array([self.router_index[link.target] for link in self.links], dtype=np.int64)
+
+    @cached_property
+    def owners(self) -> Ints:
+        """[destination] the router that owns each prefix."""
+        return np.array([self.router_index[owner] for owner in self.prefixes.values()], dtype=np.int64)
+
+    @cached_property
+    def capacities(self) -> Floats:
+        return np.array([link.capacity for link in self.links])
+
+    @cached_property
+    def weights(self) -> Ints:
+        return np.array([link.weight for link in self.links], dtype=np.int64)
+
+    @cached_property
+    def remote(self) -> Bools:
+        """[router, destination] true where traffic has to cross a link."""
+        mask: Bools = np.arange(len(self.routers))[:, None] != self.owners[None, :]
+        return mask
+
+    @cached_property
+    def distances(self) -> Floats:
+        """[router, router] the shortest distance by weight; infinite where there is no path."""
+        return shortest_distances(len(self.routers), self.tails, self.heads, self.weights)
+
+    def with_weights(self, weights: Mapping[Pair, int]) -> Network:
+        """The same network with the weights of some directions replaced."""
+        for source, target in weights:
+            self.link(source, target)
+        links = tuple(replace(link, weight=weights.get(link.pair, link.weight)) for link in self.links)
+        return replace(self, links=links)
+
+    def with_prefixes(self, prefixes: Mapping[str, str]) -> Network:
+        """The same network with these destinations (prefix → owning router) instead of its own."""
+        return replace(self, prefixes=prefixes)
+
+    def with_note(self, note: str) -> Network:
+        return replace(self, notes=(*self.notes, note))
+
+    def without(self, *, links: Iterable[Pair] = (), routers: Iterable[str] = ()) -> Network:
+        """What is left when links (both directions) and routers (with their prefixes) are taken out."""
+        cut = {frozenset(pair) for pair in links}
+        gone = set(routers)
+        prefixes = {prefix: owner for prefix, owner in self.prefixes.items() if owner not in gone}
+        if not prefixes:
+            raise InputError("no destination is left.")
+        return replace(
+            self,
+            routers=tuple(name for name in self.routers if name not in gone),
+            links=tuple(link for link in self.links if frozenset(link.pair) not in cut and gone.isdisjoint(link.pair)),
+            prefixes=prefixes,
+        )
+
+
+def shortest_distances(size: int, tails: Ints, heads: Ints, lengths: Ints | Floats) -> Floats:
+    """[router, router] distances over the given links, whose lengths are above zero."""
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import dijkstra
+
+    distances: Floats = dijkstra(csr_array((lengths.astype(float), (tails, heads)), shape=(size, size)))
+    return distances

@@ -1,0 +1,126 @@
+"""Per-destination routings."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from graphlib import CycleError, TopologicalSorter
+from numbers import Real
+
+import numpy as np
+
+from netmodel.errors import InputError, listing
+from netmodel.limits import MAX_NEXT_HOPS
+from netmodel.network import Floats, Network
+
+Splits = Mapping[str, Mapping[str, Mapping[str, float]]]
+NextHops = dict[str, dict[str, dict[str, int]]]
+
+# Shares typed with four decimals, such as 0.3333, are accepted.
+_SHARE_TOLERANCE = 2e-4
+
+
+@dataclass(frozen=True)
+class Routing:
+    """`splits[destination][router][next_hop]` is the share of traffic sent that way.
+
+    Every router but the owner must forward, its shares must sum to 1, and there is no loop.
+    """
+
+    network: Network
+    splits: Splits
+
+    def __post_init__(self) -> None:
+        for destination in self.splits:
+            self.network.destination(destination)
+        splits = {name: self._checked(name) for name in self.network.destinations}
+        object.__setattr__(self, "splits", splits)
+
+    def _checked(self, destination: str) -> dict[str, dict[str, float]]:
+        table = self.splits.get(destination, {})
+        owner = self.network.prefixes[destination]
+        for router in table:
+            self.network.router(router)
+        if table.get(owner):
+            raise InputError(f'router "{owner}" owns destination "{destination}" and must not forward it.')
+        if holes := [name for name in self.network.routers if name != owner and not table.get(name)]:
+            raise InputError(f'destination "{destination}" has a black hole: no next hop at {listing(holes)}.')
+        checked = {
+            router: self._checked_shares(destination, router, table[router])
+            for router in self.network.routers
+            if router != owner
+        }
+        if loop := find_loop(checked):
+            raise InputError(f'destination "{destination}" has a loop: {" → ".join(loop)}.')
+        return checked
+
+    def _checked_shares(self, destination: str, router: str, shares: Mapping[str, float]) -> dict[str, float]:
+        where = f'router "{router}", destination "{destination}"'
+        for hop, share in shares.items():
+            self.network.link(router, hop)
+            if not (isinstance(share, Real) and 0 <= share <= 1 + _SHARE_TOLERANCE):
+                raise InputError(f'{where}: the share of "{hop}" is {share!r}; it must be from 0 to 1.')
+        total = float(sum(shares.values()))
+        if abs(total - 1) > _SHARE_TOLERANCE:
+            raise InputError(f"{where}: the shares sum to {total:g}, not 1.")
+        # Rescaling what is already normal would change last digits on every load.
+        scale = 1.0 if abs(total - 1) < 1e-12 else total
+        return {hop: float(share) / scale for hop, share in shares.items() if share > 0}
+
+    @classmethod
+    def from_shares(cls, network: Network, shares: Floats) -> Routing:
+        """A routing from an array [destination, link]."""
+        splits: dict[str, dict[str, dict[str, float]]] = {name: {} for name in network.destinations}
+        for destination, index in np.argwhere(shares > 0):
+            link = network.links[index]
+            table = splits[network.destinations[destination]]
+            table.setdefault(link.source, {})[link.target] = float(shares[destination, index])
+        return cls(network, splits)
+
+    @cached_property
+    def shares(self) -> Floats:
+        """[destination, link] the share of its tail's traffic that each link takes."""
+        return shares_of(self.network, self.splits)
+
+    def next_hops(self) -> NextHops:
+        """How often each next hop must stand in each FIB entry: shares of 2/3 and 1/3 give 2 and 1."""
+        return {
+            destination: {router: _whole(destination, router, shares) for router, shares in table.items()}
+            for destination, table in self.splits.items()
+        }
+
+
+def shares_of(network: Network, tables: Splits) -> Floats:
+    """[destination, link] from shares or next-hop counts, which may hold loops and holes."""
+    shares = np.zeros((len(network.prefixes), len(network.links)))
+    for destination, table in tables.items():
+        row = shares[network.destination(destination)]
+        for router, hops in table.items():
+            total = sum(hops.values())
+            for hop, share in hops.items():
+                row[network.link(router, hop)] = share / total
+    return shares
+
+
+def find_loop(table: Mapping[str, Iterable[str]]) -> list[str]:
+    """A forwarding loop in {router: next hops}, first router repeated at the end; empty if none."""
+    try:
+        TopologicalSorter(table).prepare()
+    except CycleError as error:
+        return list(reversed(error.args[1]))
+    return []
+
+
+def _whole(destination: str, router: str, shares: Mapping[str, float]) -> dict[str, int]:
+    for total in range(len(shares), MAX_NEXT_HOPS + 1):
+        counts = {hop: max(1, round(share * total)) for hop, share in shares.items()}
+        if sum(counts.values()) == total and all(
+            abs(counts[hop] / total - share) <= _SHARE_TOLERANCE / 2 for hop, share in shares.items()
+        ):
+            return counts
+    wanted = ", ".join(f"{hop} {share:.4g}" for hop, share in shares.items())
+    raise InputError(
+        f'router "{router}", destination "{destination}": the shares ({wanted}) need more than FRR\'s '
+        f"limit of {MAX_NEXT_HOPS} next hops. Round the routing with --virtual-links."
+    )

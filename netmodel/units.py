@@ -1,0 +1,107 @@
+"""Numbers and rates as people write them."""
+
+import math
+import re
+from collections.abc import Iterable
+from typing import Literal
+
+from netmodel.errors import InputError
+
+# "." or "," where the file shows its decimal mark, "?" where either could be, and "plain"
+# where a point is a decimal mark but a comma may or may not be one.
+DecimalMark = Literal[".", ",", "?", "plain"]
+
+_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
+_UNIT = re.compile(r"([kmgt]?)(?:(?-i:b)(?:ps|/s)?|bits?(?:/s|/sec|ps|persec)?)?", re.IGNORECASE)
+_QUANTITY = re.compile(r"([-+−]?[\d.,][\d.,'’\s]*)(e[-+]?\d{1,4})?\s*(\D*)", re.IGNORECASE)
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_LONGEST = 80
+
+
+def unit_factor(unit: str) -> float | None:
+    """Bit/s in one `unit`, such as "Mbps", "G" or "kbit/s"; None if it is no such unit."""
+    unit = unit.strip()
+    match = _UNIT.fullmatch(unit.replace("BPS", "bps") if unit.isupper() else unit)
+    return _PREFIXES[match[1].lower()] if match else None
+
+
+def parse_unit(unit: str) -> float:
+    factor = unit_factor(unit)
+    if factor is None:
+        raise InputError(f'"{unit}" is not a unit of bit rate. Write bit/s, kbit/s, Mbit/s or Gbit/s.')
+    return factor
+
+
+def decimal_mark(cells: Iterable[str], fallback: DecimalMark) -> DecimalMark:
+    """The decimal mark that a file's unambiguous numbers agree on."""
+    marks: set[DecimalMark] = set()
+    for cell in cells:
+        match = _QUANTITY.fullmatch(cell) if len(cell) <= _LONGEST else None
+        digits = match[1].strip() if match else ""
+        if not _EITHER.fullmatch(digits) and (mark := _evident_mark(digits)):
+            marks.add(mark)
+    return marks.pop() if len(marks) == 1 else fallback
+
+
+def parse_number(text: str, what: str, mark: DecimalMark = "plain") -> float:
+    """A finite number that is not negative."""
+    value, unit = _parse(text, what, mark)
+    if unit:
+        raise InputError(f'{what} "{text}" is not a number.')
+    return value
+
+
+def parse_rate(text: str, what: str, mark: DecimalMark = "plain", unit: float = 1.0) -> float:
+    """Bit/s from "10G", "2.5 Gbps" or "1E+10". `unit` applies where the text names none."""
+    value, written = _parse(text, what, mark)
+    factor = unit_factor(written) if written else unit
+    if factor is None:
+        raise InputError(f'{what} "{text}" has the unknown unit "{written}". Write it like 10G or 2.5 Mbps.')
+    if not math.isfinite(value * factor):
+        raise InputError(f'{what} "{text}" is too large.')
+    # 1.1 × 1e9 is not the double nearest to 1.1e9; every spelling must give the same rate.
+    return value if factor == 1 else float(f"{value * factor:.15g}")
+
+
+def format_rate(rate: float) -> str:
+    for letter, factor in (("T", 1e12), ("G", 1e9), ("M", 1e6), ("k", 1e3)):
+        if rate >= factor:
+            return f"{rate / factor:.4g} {letter}bit/s"
+    return f"{rate:.4g} bit/s"
+
+
+def _evident_mark(digits: str) -> DecimalMark | None:
+    points, commas = digits.count("."), digits.count(",")
+    if points and commas:
+        return "." if digits.rfind(".") > digits.rfind(",") else ","
+    if points == 1 or commas > 1:
+        return "."
+    return "," if commas or points else None
+
+
+def _parse(text: str, what: str, mark: DecimalMark) -> tuple[float, str]:
+    text = text.strip()
+    match = _QUANTITY.fullmatch(text) if len(text) <= _LONGEST else None
+    not_a_number = InputError(f'{what} "{text[:_LONGEST]}" is not a number.' if text else f"{what} is empty.")
+    if not match:
+        raise not_a_number
+    digits, exponent = match[1].strip().replace("−", "-"), match[2] or ""
+    if exponent or not _EITHER.fullmatch(digits):
+        mark = _evident_mark(digits) or "."
+    elif mark == "plain" and "." in digits:
+        mark = "."
+    elif mark not in ".,":
+        small, large = float(digits.replace(",", ".")), re.sub("[.,]", "", digits)
+        raise InputError(f'{what} "{text}" could be {small:g} or {large}. Write {large}, or {small:.4f} for the other.')
+    whole, _, fraction = digits.partition(mark)
+    if re.fullmatch(r"[-+]?\d{1,3}([.,'’\s]\d{3})+", whole):
+        whole = re.sub(r"[.,'’\s]", "", whole)
+    try:
+        value = float(f"{whole}.{fraction}{exponent}")
+    except ValueError:
+        raise not_a_number from None
+    if not math.isfinite(value):
+        raise InputError(f'{what} "{text}" is too large.')
+    if value < 0:
+        raise InputError(f'{what} "{text}" is negative.')
+    return value, match[3].strip()
