@@ -1,0 +1,20 @@
+"""DAGs, splits, worst cases, rounding and TE schemes."""
+
+from optimizer.loads import stretch, utilization
+from optimizer.optimum import at_load, optimum
+from optimizer.schemes import SCHEMES, Solution, coyote, ecmp, optimize
+from optimizer.worst import WorstCase, worst_case
+
+__all__ = [
+    "SCHEMES",
+    "Solution",
+    "WorstCase",
+    "at_load",
+    "coyote",
+    "ecmp",
+    "optimize",
+    "optimum",
+    "stretch",
+    "utilization",
+    "worst_case",
+]

@@ -1,0 +1,37 @@
+"""The time limit of a solve, and its progress reports."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+Progress = Callable[[str], None]
+
+
+def silent(_message: str) -> None:
+    """Progress that nobody follows."""
+
+
+@dataclass(frozen=True)
+class Clock:
+    deadline: float = math.inf
+    report: Progress = silent
+
+    @classmethod
+    def start(cls, seconds: float | None, report: Progress | None = None) -> "Clock":
+        return cls(math.inf if seconds is None else time.monotonic() + seconds, report or silent)
+
+    @property
+    def left(self) -> float:
+        return self.deadline - time.monotonic()
+
+    @property
+    def expired(self) -> bool:
+        return self.left <= 0
+
+    def part(self, fraction: float) -> "Clock":
+        """A clock that runs out after this fraction of the time left."""
+        return replace(self, deadline=time.monotonic() + fraction * self.left)
+
+    def quiet(self) -> "Clock":
+        return replace(self, report=silent)

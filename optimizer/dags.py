@@ -1,0 +1,95 @@
+"""Per-destination DAGs, as boolean arrays [destination, link]."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from netmodel import InputError, Network
+from netmodel.errors import listing
+from netmodel.network import Bools, Floats, Ints, Pair
+from netmodel.routing import find_loop
+
+GivenDags = Mapping[str, Iterable[Pair]]
+
+
+def shortest_path_dags(network: Network) -> Bools:
+    distance = network.distances[:, network.owners].T
+    dags: Bools = distance[:, network.tails] == distance[:, network.heads] + network.weights
+    return dags
+
+
+def augmented_dags(network: Network, given: GivenDags | None = None) -> Bools:
+    """Every link pointed toward the end that is nearer the destination, or earlier if they tie.
+
+    `given` replaces the DAGs of the destinations that it names.
+    """
+    distance = network.distances[:, network.owners].T
+    tail, head = distance[:, network.tails], distance[:, network.heads]
+    dags: Bools = (tail > head) | ((tail == head) & (network.tails > network.heads))
+    for destination, arcs in (given or {}).items():
+        dags[network.destination(destination)] = _checked(network, destination, arcs)
+    return dags
+
+
+def _checked(network: Network, destination: str, arcs: Iterable[Pair]) -> Bools:
+    dag = np.zeros(len(network.links), dtype=bool)
+    table: dict[str, list[str]] = {}
+    for source, target in arcs:
+        dag[network.link(source, target)] = True
+        table.setdefault(source, []).append(target)
+    if loop := find_loop(table):
+        raise InputError(f'the DAG of "{destination}" has a loop: {" → ".join(loop)}.')
+    owner = network.prefixes[destination]
+    if stuck := [name for name in network.routers if name != owner and name not in table]:
+        raise InputError(f'the DAG of "{destination}" has no link out of {listing(stuck)}.')
+    return dag
+
+
+def all_links(network: Network) -> Bools:
+    """No restriction: every link but those that leave the destination."""
+    mask: Bools = network.tails[None, :] != network.owners[:, None]
+    return mask
+
+
+def router_totals(network: Network, values: Floats) -> Floats:
+    """[destination, router] the sum of `values` [destination, link] over each router's links."""
+    totals = np.zeros((len(network.routers), len(values)))
+    np.add.at(totals, network.tails, values.T)
+    return totals.T
+
+
+def normalized(network: Network, amounts: Floats) -> Floats:
+    """Shares in proportion to `amounts` [destination, link]; zero at a router that has none."""
+    totals = router_totals(network, amounts)[:, network.tails]
+    shares: Floats = np.divide(amounts, totals, out=np.zeros_like(totals), where=totals > 0)
+    return shares
+
+
+def ecmp_shares(network: Network, dags: Bools | None = None) -> Floats:
+    """Even splits over shortest paths. Where `dags` holds none of a router's, over all that it holds."""
+    used = shortest_path_dags(network)
+    if dags is not None:
+        used &= dags
+        used |= dags & (router_totals(network, used.astype(float)) == 0)[:, network.tails]
+    return normalized(network, used.astype(float))
+
+
+def heights(network: Network, dags: Bools) -> Ints:
+    """[destination, router] the hops on the longest path to the destination."""
+    destinations, links = np.nonzero(dags)
+    tails, heads = network.tails[links], network.heads[links]
+    height = np.zeros((len(dags), len(network.routers)), dtype=np.int64)
+    for _ in network.routers:
+        through = height[destinations, heads] + 1
+        if np.all(through <= height[destinations, tails]):
+            return height
+        np.maximum.at(height, (destinations, tails), through)
+    raise AssertionError("a DAG has a cycle")
+
+
+def downstream_first(network: Network, dags: Bools) -> tuple[Ints, Ints]:
+    """(destination, link) of every arc, grouped by router, each router after those it sends to."""
+    destinations, links = np.nonzero(dags)
+    tails = network.tails[links]
+    order = np.lexsort((tails, heights(network, dags)[destinations, tails], destinations))
+    return destinations[order], links[order]
