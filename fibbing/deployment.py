@@ -1,0 +1,117 @@
+"""Lies together with what the controller does when links fail."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from fibbing.addressing import AddressPlan
+from fibbing.compiler import compile_lies
+from fibbing.lies import LieSet
+from fibbing.model import OspfModel
+from fibbing.playbook import Links, Playbook
+from netmodel import InputError, Network, Routing
+from netmodel.errors import listing
+from netmodel.network import Pair
+from netmodel.routing import NextHops, find_loop
+
+Policy = Literal["keep", "withdraw", "precomputed"]
+POLICIES: tuple[Policy, ...] = ("keep", "withdraw", "precomputed")
+# The links that are down, each as the set of its two routers.
+Failure = frozenset[frozenset[str]]
+
+
+@dataclass(frozen=True)
+class Deployment:
+    """On a failure the lies are kept, withdrawn, or replaced by the set precomputed for it.
+
+    A failure for which none was precomputed withdraws them.
+    """
+
+    routing: Routing
+    lies: LieSet
+    policy: Policy = "withdraw"
+    precomputed: Mapping[Failure, LieSet] = field(default_factory=dict)
+
+    def forwarding(self, down: Failure, controller: str | None) -> NextHops:
+        """The FIBs with links down. `controller` is the router it hangs off, or None if it is dead."""
+        network = self.lies.network
+        if controller is not None and not down:
+            return self.routing.next_hops()
+        lies = LieSet(network)
+        if controller is not None and self.policy == "keep":
+            lies = self.lies
+        elif controller is not None:
+            lies = self.precomputed.get(as_seen(network, down, controller), lies)
+        return OspfModel(AddressPlan(network), _pairs(down), controller).forwarding(lies.externals)
+
+    def playbook(self) -> Playbook:
+        plan = AddressPlan(self.lies.network)
+
+        def by_id(links: Iterable[Iterable[str]]) -> Links:
+            return frozenset(frozenset(int(plan.router_id(router)) for router in link) for link in links)
+
+        watched = () if self.policy == "keep" else (link.pair for link in plan.network.links)
+        plans = {by_id(failure): lies.externals for failure, lies in self.precomputed.items()}
+        return Playbook(self.lies.externals, by_id(watched), plans)
+
+
+def deploy(
+    routing: Routing,
+    on_failure: Policy = "withdraw",
+    *,
+    replan: Callable[[Network], Routing] | None = None,
+    failures: Iterable[Iterable[Pair]] = (),
+) -> Deployment:
+    """Compile a routing. For "precomputed", `replan` routes what each of `failures` leaves."""
+    network = routing.network
+    if on_failure not in POLICIES:
+        raise InputError(f'on_failure is "{on_failure}"; it must be one of {listing(POLICIES)}.')
+    precomputed = {}
+    if on_failure == "precomputed":
+        if replan is None:
+            raise InputError("precomputed lies need a scheme that can be computed again without a link.")
+        for links in failures:
+            down = as_seen(network, frozenset(map(frozenset, links)), controller_router(network))
+            if down and down not in precomputed and (left := remainder(network, down)):
+                precomputed[down] = compile_lies(replan(left), within=network)
+    return Deployment(routing, compile_lies(routing), on_failure, precomputed)
+
+
+def controller_router(network: Network) -> str:
+    """The router that the controller hangs off: the first of those with the most links."""
+    tails = network.tails.tolist()
+    return network.routers[max(range(len(network.routers)), key=tails.count)]
+
+
+def as_seen(network: Network, down: Failure, controller: str) -> Failure:
+    """A failure as the controller sees it: links that it cannot reach count as down."""
+    import networkx
+
+    graph = networkx.Graph([link.pair for link in network.links])
+    graph.remove_edges_from(_pairs(down))
+    reached = networkx.node_connected_component(graph, controller)
+    return down | {frozenset(link.pair) for link in network.links if link.source not in reached}
+
+
+def remainder(network: Network, down: Failure) -> Network | None:
+    """The routers that keep a link, and those links; None if that leaves nothing to route."""
+    linked = {link.source for link in network.links if frozenset(link.pair) not in down}
+    if linked.isdisjoint(network.prefixes.values()):
+        return None
+    return network.without(links=_pairs(down), routers=set(network.routers) - linked)
+
+
+def faults(network: Network, forwarding: NextHops) -> tuple[list[str], list[str]]:
+    """(loops, black holes) in words, one per destination that has any."""
+    loops, holes = [], []
+    for destination, table in forwarding.items():
+        if loop := find_loop(table):
+            loops.append(f"{destination}: {' → '.join(loop)}")
+        owner = network.prefixes[destination]
+        if stuck := [router for router in network.routers if router != owner and router not in table]:
+            holes.append(f"{destination}: at {listing(stuck, 4)}")
+    return loops, holes
+
+
+def _pairs(down: Failure) -> list[Pair]:
+    return [(min(link), max(link)) for link in down]

@@ -1,0 +1,121 @@
+"""Link-state advertisements on the wire (RFC 2328, appendix A.4)."""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from ipaddress import IPv4Address, IPv4Network
+from itertools import accumulate
+
+ROUTER, EXTERNAL = 1, 5
+KNOWN_TYPES = range(1, 6)
+MAX_AGE = 3600
+FIRST_SEQUENCE, LAST_SEQUENCE = -0x7FFFFFFF, 0x7FFFFFFF
+OPTION_EXTERNAL = 0x02
+
+_MAX_AGE_DIFFERENCE = 900
+_HEADER = struct.Struct("!HBBIIiHH")
+_ROUTER_LINK = struct.Struct("!IIBBH")
+_POINT_TO_POINT = 1
+_IS_AS_BOUNDARY = 0x02
+HEADER_SIZE = _HEADER.size
+
+# (type, link-state ID, advertising router)
+Key = tuple[int, int, int]
+
+
+class MalformedError(ValueError):
+    """Bytes that are not valid OSPF."""
+
+
+@dataclass(frozen=True)
+class External:
+    """The content of a type-5 LSA with a type-1 metric."""
+
+    prefix: IPv4Network
+    link_state_id: IPv4Address
+    forwarding_address: IPv4Address
+    metric: int
+
+    def body(self) -> bytes:
+        return struct.pack("!IIII", int(self.prefix.netmask), self.metric, int(self.forwarding_address), 0)
+
+
+@dataclass(frozen=True)
+class Header:
+    age: int
+    options: int
+    type: int
+    link_state_id: int
+    advertising_router: int
+    sequence: int
+    checksum: int
+    length: int
+
+    @property
+    def key(self) -> Key:
+        return self.type, self.link_state_id, self.advertising_router
+
+    def encode(self) -> bytes:
+        return _HEADER.pack(self.age, self.options, *self.key, self.sequence, self.checksum, self.length)
+
+    @classmethod
+    def decode(cls, data: bytes, offset: int = 0) -> Header:
+        if len(data) - offset < HEADER_SIZE:
+            raise MalformedError("an LSA header is cut short")
+        age, *rest = _HEADER.unpack_from(data, offset)
+        return cls(min(age, MAX_AGE), *rest)
+
+    def compare(self, other: Header) -> int:
+        """Positive if this instance is the newer, zero if both count as the same (section 13.1)."""
+        mine = (self.sequence, self.checksum, self.age == MAX_AGE)
+        theirs = (other.sequence, other.checksum, other.age == MAX_AGE)
+        if mine != theirs:
+            return 1 if mine > theirs else -1
+        return other.age - self.age if abs(self.age - other.age) > _MAX_AGE_DIFFERENCE else 0
+
+
+@dataclass(frozen=True)
+class Lsa:
+    header: Header
+    body: bytes
+
+    @classmethod
+    def build(cls, key: Key, sequence: int, body: bytes) -> Lsa:
+        header = Header(0, OPTION_EXTERNAL, *key, sequence, 0, HEADER_SIZE + len(body))
+        covered = header.encode()[2:] + body
+        plain, weighted = _fletcher(covered)
+        # The two check bytes, 14 bytes in, are chosen to bring both sums to zero (RFC 905, annex B).
+        first = ((len(covered) - 15) * plain - weighted) % 255 or 255
+        second = (-plain - first) % 255 or 255
+        return cls(replace(header, checksum=first << 8 | second), body)
+
+    def encode(self) -> bytes:
+        return self.header.encode() + self.body
+
+    def aged(self, seconds: float) -> Lsa:
+        return Lsa(replace(self.header, age=min(MAX_AGE, self.header.age + int(seconds))), self.body)
+
+    def is_intact(self) -> bool:
+        return self.header.checksum != 0 and _fletcher(self.encode()[2:]) == (0, 0)
+
+
+def _fletcher(data: bytes) -> tuple[int, int]:
+    return sum(data) % 255, sum(accumulate(data)) % 255
+
+
+def router_body(neighbour: int | None, own_address: int) -> bytes:
+    """The router-LSA of an AS boundary router with at most one point-to-point link."""
+    link = b"" if neighbour is None else _ROUTER_LINK.pack(neighbour, own_address, _POINT_TO_POINT, 0, 0xFFFF)
+    return struct.pack("!BxH", _IS_AS_BOUNDARY, len(link) // _ROUTER_LINK.size) + link
+
+
+def adjacent_routers(body: bytes) -> Iterator[int]:
+    """The point-to-point neighbours in a router-LSA, as far as it can be read."""
+    offset = 4
+    while offset + _ROUTER_LINK.size <= len(body):
+        neighbour, _, kind, extra_metrics, _ = _ROUTER_LINK.unpack_from(body, offset)
+        offset += _ROUTER_LINK.size + 4 * extra_metrics
+        if kind == _POINT_TO_POINT:
+            yield neighbour

@@ -1,0 +1,114 @@
+"""What OSPF makes of a set of lies: external-route selection as in RFC 2328, section 16.4.
+
+The model sees only what routers see, the LSAs' prefixes, forwarding addresses and metrics, and
+nothing of what the compiler meant by them.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from ipaddress import IPv4Address, IPv4Network
+
+import numpy as np
+
+from fibbing.addressing import INFINITE_METRIC, REAL_METRIC, AddressPlan
+from fibbing.lies import LieSet
+from fibbing.lsa import External
+from netmodel.network import Pair, shortest_distances
+from netmodel.routing import NextHops
+
+
+class OspfModel:
+    """The routers' view of a network in which the `failed` links are down in both directions.
+
+    Lies count only where the `controller`'s router can be reached; by default, everywhere.
+    """
+
+    def __init__(self, plan: AddressPlan, failed: Iterable[Pair] = (), controller: str | None = None) -> None:
+        network = plan.network
+        down = {frozenset(pair) for pair in failed}
+        self._plan = plan
+        self._up = np.array([frozenset(link.pair) not in down for link in network.links])
+        tails, heads, costs = network.tails, network.heads, plan.costs
+        self._distance = shortest_distances(len(network.routers), tails[self._up], heads[self._up], costs[self._up])
+        # [link, router] whether the link begins a shortest path to the router.
+        self._leads = (
+            self._up[:, None]
+            & np.isfinite(self._distance[tails])
+            & (self._distance[tails] == costs[:, None] + self._distance[heads])
+        )
+        self._deaf = np.isinf(self._distance[:, network.router(controller)]) if controller else None
+
+    def next_hops(self, destination: str, externals: Iterable[External]) -> dict[str, dict[str, int]]:
+        """{router: {neighbour: how often}} for one prefix. A router with no route is left out."""
+        plan, network = self._plan, self._plan.network
+        owner = int(network.owners[network.destination(destination)])
+        # Each path is (the router at which it leaves the area, its cost from there, its last link).
+        addresses: dict[tuple[int, int], set[IPv4Address]] = defaultdict(set)
+        for external in externals:
+            link = plan.link_of(external.forwarding_address)
+            if link is not None and self._up[link] and external.metric < INFINITE_METRIC:
+                addresses[link, external.metric].add(external.forwarding_address)
+        exits = np.array([owner, *(network.tails[link] for link, _ in addresses)])
+        onward = np.array([REAL_METRIC, *(plan.costs[link] + metric for link, metric in addresses)])
+
+        costs = self._distance[:, exits] + onward
+        if self._deaf is not None:
+            costs[self._deaf, 1:] = np.inf
+        best = np.isfinite(costs) & (costs == costs.min(axis=1, keepdims=True))
+        counts = Counter(np.flatnonzero((best[network.tails] & self._leads[:, exits]).any(axis=1)).tolist())
+        for column, ((link, _), distinct) in enumerate(addresses.items(), start=1):
+            if best[network.tails[link], column]:
+                counts[link] += len(distinct)
+
+        table: dict[str, dict[str, int]] = {}
+        for link, count in sorted(counts.items()):
+            if network.tails[link] != owner:
+                table.setdefault(network.links[link].source, {})[network.links[link].target] = count
+        return table
+
+    def forwarding(self, externals: Iterable[External]) -> NextHops:
+        by_prefix: dict[IPv4Network, list[External]] = defaultdict(list)
+        for external in externals:
+            by_prefix[external.prefix].append(external)
+        return {
+            destination: self.next_hops(destination, by_prefix[self._plan.prefix(destination)])
+            for destination in self._plan.network.destinations
+        }
+
+
+def predict_forwarding(lies: LieSet, *, failed: Iterable[Pair] = ()) -> NextHops:
+    """{destination: {router: {neighbour: count}}} that OSPF computes, with the `failed` links down."""
+    return OspfModel(AddressPlan(lies.network), failed).forwarding(lies.externals)
+
+
+@dataclass(frozen=True)
+class Mismatch:
+    """A FIB entry that is not what it should be."""
+
+    router: str
+    destination: str
+    expected: Mapping[str, int]
+    found: Mapping[str, int]
+
+    def describe(self, holder: str) -> str:
+        def hops(counts: Mapping[str, int]) -> str:
+            return ", ".join(f"{name} ×{count}" for name, count in sorted(counts.items())) or "no route"
+
+        return (
+            f"Router {self.router}, prefix {self.destination}: expected {hops(self.expected)}; "
+            f"{holder} has {hops(self.found)}."
+        )
+
+    def __str__(self) -> str:
+        return self.describe("the kernel")
+
+
+def mismatches(expected: NextHops, found: NextHops) -> list[Mismatch]:
+    differing = []
+    for destination, wanted in expected.items():
+        table = found.get(destination, {})
+        for router in {**wanted, **table}:
+            if wanted.get(router, {}) != table.get(router, {}):
+                differing.append(Mismatch(router, destination, wanted.get(router, {}), table.get(router, {})))
+    return differing
