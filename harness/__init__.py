@@ -1,0 +1,43 @@
+"""The lab, traffic, results, reports, sweeps, the command line and the pytest plugin."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from harness.fluid import Prediction, predict
+    from harness.lab.live import Lab, Verification
+    from harness.measurement import Measurement
+    from harness.pace import Pace
+    from harness.result import Result, load_result
+    from harness.runner import run_scenario
+
+__all__ = [
+    "Lab",
+    "Measurement",
+    "Pace",
+    "Prediction",
+    "Result",
+    "Verification",
+    "load_result",
+    "predict",
+    "run_scenario",
+]
+
+# Every pytest run imports this package for its plugin, so nothing is loaded until it is used.
+_HOMES = {
+    "Lab": "lab.live",
+    "Measurement": "measurement",
+    "Pace": "pace",
+    "Prediction": "fluid",
+    "Result": "result",
+    "Verification": "lab.live",
+    "load_result": "result",
+    "predict": "fluid",
+    "run_scenario": "runner",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

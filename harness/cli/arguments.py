@@ -1,0 +1,44 @@
+"""Turn the options that several commands share into values."""
+
+from argparse import Namespace
+from pathlib import Path
+
+from harness.cli.output import Output
+from netmodel import Bounds, InputError, MatrixSet, Network, Routing, load_routing, prune_leaves, share_capacity
+from netmodel.errors import located
+from optimizer.rounding import nearest
+from scenarios.inputs import find_demands, find_network, uncertain
+
+
+def read_network(options: Namespace) -> tuple[Network, Network]:
+    """(the network as read, the one to work on). Demand files name the routers of the first."""
+    whole = network = find_network(options.topology, Path(), largest_component=options.largest_component)
+    with located(options.topology):
+        if options.prune_leaves or options.paper:
+            network = prune_leaves(network)
+        if options.shared_capacity or options.paper:
+            network = share_capacity(network)
+    return whole, network
+
+
+def read_demands(options: Namespace, whole: Network, network: Network) -> Bounds | MatrixSet:
+    name = options.demands or "gravity"
+    demands = find_demands(name, Path(), network, seed=options.seed, unit=options.unit, whole=whole)
+    return uncertain(demands, options.margin, tuple(options.percentiles), options.series)
+
+
+def read_whole_routing(options: Namespace, output: Output) -> Routing:
+    """The routing of the command line, rounded if its shares are not whole next hops."""
+    routing = load_routing(options.routing)
+    limit = getattr(options, "virtual_links", 10)
+    try:
+        routing.next_hops()
+    except InputError as error:
+        if limit is None:
+            raise InputError(error.cause, str(options.routing)) from None
+        output.note(
+            f"note: the splits are not whole next hops, so they are rounded to {limit} virtual links. "
+            "The file's ratio no longer holds; `coyote optimize --virtual-links` rounds better."
+        )
+        return Routing.from_shares(routing.network, nearest(routing.network, routing.shares, limit))
+    return routing

@@ -1,0 +1,157 @@
+"""The commands and their options."""
+
+import argparse
+from collections.abc import Callable
+from importlib import metadata
+from pathlib import Path
+from typing import Any, get_args
+
+from netmodel import InputError
+from scenarios import fields
+from scenarios.inputs import Weights
+
+_EPILOG = "Exit status: 0 passed; 1 a check failed; 2 bad input; 3 this machine cannot run or measure it."
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="coyote",
+        description="Compute COYOTE routings, install them on real OSPF routers by lies, and measure them.",
+        epilog=_EPILOG,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"coyote-te {metadata.version('coyote-te')}")
+    json_help = "print one JSON document on standard output"
+    parser.add_argument("--json", action="store_true", help=json_help)
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, (summary, add_options) in _COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary, epilog=_EPILOG, allow_abbrev=False)
+        add_options(command)
+        command.add_argument("--json", action="store_true", default=argparse.SUPPRESS, help=json_help)
+    return parser
+
+
+def _typed(parse: Callable[[str, str], Any]) -> Callable[[str], Any]:
+    def convert(text: str) -> Any:
+        try:
+            return parse(text, "the value")
+        except InputError as error:
+            raise argparse.ArgumentTypeError(error.cause) from None
+
+    return convert
+
+
+def _topology_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("topology").add_argument
+    add("--largest-component", action="store_true", help="keep the largest part of a disconnected network")
+    add("--prune-leaves", action="store_true", help="remove routers with one neighbour, repeatedly")
+    add("--shared-capacity", action="store_true", help="both directions of a link share one capacity")
+    add(
+        "--paper",
+        action="store_true",
+        help="Table I's conventions: the two options above, --normalize dag and --virtual-links inf",
+    )
+
+
+def _demand_options(parser: argparse.ArgumentParser, default: str) -> None:
+    add = parser.add_argument_group("demands").add_argument
+    add("--demands", metavar="gravity|bimodal|FILE", help=f"default: {default}")
+    add(
+        "--margin",
+        type=_typed(fields.margin),
+        metavar="M|inf",
+        help="each demand may be M times more or less (default: 2 around a matrix, 1 around bounds)",
+    )
+    add("--unit", default="bit/s", help="of rates for which the file names none (default: bit/s)")
+    add(
+        "--percentiles",
+        nargs=2,
+        type=_typed(fields.number),
+        default=(0, 100),
+        metavar=("LOW", "HIGH"),
+        help="the bounds taken from a series (default: 0 100)",
+    )
+    add(
+        "--series",
+        choices=("bounds", "matrices"),
+        default="bounds",
+        help="whether a series stands for per-pair bounds (default) or for exactly its matrices",
+    )
+    add("--seed", type=_typed(fields.whole), default=0, metavar="N", help="for everything random (default: 0)")
+
+
+def _ratio_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "--normalize",
+        choices=("any", "dag"),
+        help="measure against the best routing of any shape (default), or inside the augmented DAGs",
+    )
+
+
+def _virtual_links(parser: argparse.ArgumentParser, note: str) -> None:
+    parser.add_argument(
+        "--virtual-links",
+        type=_typed(fields.virtual_links),
+        default=argparse.SUPPRESS,
+        metavar="K|inf",
+        help=f"most extra next hops per interface{note}",
+    )
+
+
+def _routing_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("routing", type=Path, metavar="routing.json")
+    _virtual_links(parser, ", if the routing has ideal fractions and must be rounded (default: 10)")
+
+
+def _run(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("scenario", metavar="SCENARIO", help="a bundled name or a *.scenario.yaml file")
+    add("--out", type=Path, metavar="DIR", help="default: a new folder under out/")
+    add("--force", action="store_true", help="replace an earlier result in DIR")
+
+
+def _optimize(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("topology", metavar="TOPOLOGY", help="a file, or a catalog name such as topozoo/Abilene")
+    add("-o", "--output", type=Path, metavar="routing.json")
+    add("--scheme", default="coyote", help="ecmp, coyote (default) or coyote-oblivious")
+    add("--weights", choices=get_args(Weights), default="given", help="default: given, where the file has them")
+    _virtual_links(parser, " (default: 10; inf keeps the ideal fractions)")
+    _ratio_options(parser)
+    _demand_options(parser, "gravity")
+    _topology_options(parser)
+
+
+def _evaluate(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("routing", type=Path, metavar="routing.json")
+    _ratio_options(parser)
+    _demand_options(parser, "those that the routing was made for, else gravity")
+
+
+def _lies(parser: argparse.ArgumentParser) -> None:
+    _routing_options(parser)
+    parser.add_argument("-o", "--output", type=Path, metavar="lies.json")
+
+
+def _verify(parser: argparse.ArgumentParser) -> None:
+    _routing_options(parser)
+    parser.add_argument("--lies", type=Path, metavar="lies.json", help="inject these instead of the routing's own")
+    parser.add_argument("--out", type=Path, metavar="DIR", help="keep the logs here")
+
+
+def _show(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("topology", nargs="?", metavar="TOPOLOGY")
+    _demand_options(parser, "none")
+    _topology_options(parser)
+
+
+_COMMANDS: dict[str, tuple[str, Callable[[argparse.ArgumentParser], None]]] = {
+    "run": ("Optimise, start the lab, inject lies, send traffic and compare with the prediction.", _run),
+    "optimize": ("Compute one scheme's routing and its exact worst-case ratio.", _optimize),
+    "evaluate": ("Give the ratio, worst matrix, utilization and stretch of a routing.", _evaluate),
+    "lies": ("Compile a routing to OSPF lies.", _lies),
+    "verify": ("Inject a routing's lies into a lab and compare every kernel FIB entry.", _verify),
+    "show": ("Show what was read from a topology, or list the catalog and bundled scenarios.", _show),
+    "doctor": ("Check tools, privileges and kernel features.", lambda _: None),
+}

@@ -1,0 +1,51 @@
+"""coyote run"""
+
+from argparse import Namespace
+
+from harness import summary
+from harness.cli.output import Output
+from harness.folders import fresh_folder
+from harness.result import EXIT_STATUS, PhaseResult, Result, result_document
+from harness.runner import run_scenario
+from scenarios import load_scenario
+
+_STYLES = {"passed": "bold green", "failed": "bold red"}
+
+
+def main(options: Namespace, output: Output) -> int:
+    scenario = load_scenario(options.scenario)
+    output.assumptions(scenario.network.notes)
+    folder = options.out or fresh_folder(scenario.name)
+
+    def tell(phase: PhaseResult) -> None:
+        scheme, name, loss, predicted, *_, verdict = summary.phase_row(phase)
+        output.note(f"{scheme}, {name}: loss {loss}, predicted {predicted}: {verdict}")
+
+    result = run_scenario(scenario, folder, overwrite=options.force, progress=output.progress, on_phase=tell)
+    show_result(result, output)
+    output.line(f"Results: {folder}")
+    output.document({"folder": str(folder), **result_document(result)})
+    return EXIT_STATUS[result.verdict]
+
+
+def show_result(result: Result, output: Output) -> None:
+    output.line()
+    rows = ((scheme.name, f"{scheme.ratio:.4f}", scheme.lie_count) for scheme in result.schemes)
+    output.table(("Scheme", "worst-case ratio", "lies"), rows)
+    output.table(summary.PHASE_HEADINGS, map(summary.phase_row, result.phases), names=2)
+    if events := summary.event_rows(result):
+        output.table(summary.EVENT_HEADINGS, events, names=2)
+    for problem in summary.problems(result):
+        output.line(problem)
+    if result.phases:
+        pace, stages = (result.phases[0].measurement.pace, [s for p in result.phases for s in p.measurement.stages])
+        links = [100 * link.tolerance for stage in stages for link in stage.links]
+        output.line(
+            f"Rates × {pace.scale:g}, {pace.datagram}-byte datagrams. Tolerances in points: "
+            f"loss {_span([100 * stage.loss_tolerance for stage in stages])}, utilization {_span(links)}."
+        )
+    output.line(f"{result.verdict.upper()}. {summary.MEANINGS[result.verdict]}", _STYLES.get(result.verdict, "bold"))
+
+
+def _span(values: list[float]) -> str:
+    return " to ".join(dict.fromkeys(f"{value:.1f}" for value in (min(values), max(values))))

@@ -1,0 +1,42 @@
+"""coyote verify"""
+
+import time
+from argparse import Namespace
+from dataclasses import asdict
+
+from fibbing import deploy, load_lies
+from harness.cli.arguments import read_whole_routing
+from harness.cli.output import Output
+from harness.lab import machine
+from harness.lab.live import Lab
+from netmodel.errors import located
+
+
+def main(options: Namespace, output: Output) -> int:
+    with located(str(options.routing)):
+        deployment = deploy(read_whole_routing(options, output))
+    lies = load_lies(options.lies) if options.lies else deployment.lies
+    network = deployment.routing.network
+    machine.require_emulation()
+    machine.require_memory(routers=len(network.routers), lies=len(lies))
+    start = time.monotonic()
+    with Lab(network, options.out, progress=output.progress) as lab:
+        converged = time.monotonic()
+        found = lab.verify(deployment, lies=lies)
+        injected = time.monotonic()
+        if found.mismatches:
+            lab.keep_logs()
+    for mismatch in found.mismatches:
+        output.line(lab.describe(mismatch))
+    output.line(f"{found.entries} FIB entries compared, {len(found.mismatches)} mismatches, {found.lies} lies.")
+    output.document(
+        {
+            "entries": found.entries,
+            "mismatches": len(found.mismatches),
+            "lies": found.lies,
+            "details": [asdict(mismatch) for mismatch in found.mismatches],
+            "start_seconds": converged - start,
+            "inject_seconds": injected - converged,
+        }
+    )
+    return 1 if found.mismatches else 0

@@ -1,0 +1,85 @@
+"""The prediction: traffic as a fluid, which an overloaded link thins for everyone behind it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from netmodel import Matrix, Routing, SolverError
+from netmodel.network import Floats
+
+# A host sends with TTL 64, and its own router is the first to lower that.
+_MOST_HOPS = 63
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """`offered` and `carried` are [link], relative to capacity. `loss` is a fraction of all traffic."""
+
+    offered: Floats
+    carried: Floats
+    loss: float
+
+
+def predict(routing: Routing, matrix: Matrix) -> Prediction:
+    """What the links carry and how much is lost, once overloaded links drop their excess evenly."""
+    return flow(matrix.on(routing.network), routing.shares)
+
+
+def flow(matrix: Matrix, shares: Floats) -> Prediction:
+    """`shares` [destination, link] may hold loops and black holes.
+
+    Solves passing = min(1, capacity / offered) for all links at once, as each link's offer
+    depends on what the others let through.
+    """
+    capacity = matrix.network.capacities
+    passing = np.ones(len(capacity))
+    damping, before = 1.0, np.inf
+    for _ in range(5000):
+        offered, delivered = _spread(matrix, shares, passing)
+        error = np.log(capacity / np.maximum(offered, capacity) / passing)
+        size = float(np.abs(error).max())
+        if size < 1e-9:
+            loss = max(0.0, round(1 - delivered / matrix.total, 12)) if matrix.total else 0.0
+            return Prediction(offered / capacity, np.minimum(offered / capacity, 1), loss)
+        # In a loop a link feeds itself, and full steps would swing back and forth.
+        damping = max(damping / 2, 0.02) if size >= before else damping
+        passing, before = passing * np.exp(damping * error), size
+    raise SolverError("The fluid model did not converge.")
+
+
+def _spread(matrix: Matrix, shares: Floats, passing: Floats) -> tuple[Floats, float]:
+    """([link] bit/s offered, bit/s delivered), following the traffic hop by hop."""
+    network = matrix.network
+    into = np.eye(len(network.routers))[network.heads]
+    moving = matrix.rates.T
+    offered, delivered = np.zeros(len(passing)), 0.0
+    for hop in range(_MOST_HOPS):
+        on_links = moving[:, network.tails] * shares
+        if not on_links.any():
+            break
+        offered += on_links.sum(axis=0)
+        moving = (on_links * passing) @ into
+        # The last router needs one more TTL to reach its host.
+        if hop < _MOST_HOPS - 1:
+            delivered += float(moving[~network.remote.T].sum())
+    return offered, delivered
+
+
+def split_variance(matrix: Matrix, shares: Floats, draws: Floats) -> Floats:
+    """[link] the variance of the traffic, in (bit/s)², if each demand takes `draws` independent paths.
+
+    A demand d that crosses a link with probability p adds the binomial d²·p(1 − p)/draws.
+    """
+    network = matrix.network
+    size = len(network.routers)
+    variance = np.zeros(len(network.links))
+    for destination, row in enumerate(shares):
+        step = np.zeros((size, size))
+        step[network.tails, network.heads] = row
+        visits = np.eye(size)
+        for _ in range(6):  # (I + P)(I + P²)…(I + P³²) sums all paths of under 64 hops, loops included.
+            visits, step = visits + visits @ step, step @ step
+        crossing = np.minimum(visits[:, network.tails] * row, 1)
+        weight = matrix.rates[:, destination] ** 2 / np.maximum(draws[:, destination], 1)
+        variance += weight @ (crossing * (1 - crossing))
+    return variance

@@ -1,0 +1,1 @@
+"""The emulated network: the only code that touches the machine."""

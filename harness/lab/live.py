@@ -1,0 +1,180 @@
+"""The lab as its users see it."""
+
+import shlex
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import count
+from pathlib import Path
+from types import TracebackType
+from typing import Self
+
+from fibbing import Deployment, LieSet, Mismatch, deploy
+from fibbing.addressing import AddressPlan
+from fibbing.frr import interface_name
+from harness.judge import judge
+from harness.lab import machine, wiring
+from harness.lab.router_logs import log_folder_name
+from harness.lab.sandbox import Sandbox
+from harness.measurement import Measurement
+from harness.pace import Pace, choose_pace
+from harness.state import State, steps
+from netmodel import CheckError, InputError, MachineError, Matrix, Network, Routing
+from netmodel.formats.storage import PathLike
+from netmodel.routing import NextHops
+from optimizer import ecmp
+from optimizer.clock import Progress, silent
+from scenarios import Event, Tolerance
+from scenarios.limits import check_interval, check_seconds
+
+
+@dataclass(frozen=True)
+class Verification:
+    """How many FIB entries were compared with how many lies told, and those that differ."""
+
+    entries: int
+    lies: int
+    mismatches: Sequence[Mismatch]
+
+
+class Lab:
+    """FRR routers with a host behind each, cut off from this machine's network.
+
+    Use it in a `with` block, which begins once OSPF has converged to ECMP. Without `folder`,
+    logs go to a temporary one that is kept only if the block ends with an exception.
+    """
+
+    def __init__(self, network: Network, folder: PathLike | None = None, *, progress: Progress | None = None) -> None:
+        self.network = network
+        self._plan = AddressPlan(network)
+        self._given_folder, self._keep = folder, folder is not None
+        self._report = progress or silent
+        self.measurements: list[Measurement] = []
+
+    def __enter__(self) -> Self:
+        machine.require_emulation()
+        machine.require_memory(routers=len(self.network.routers))
+        self.folder = Path(self._given_folder or tempfile.mkdtemp(prefix="coyote-")).resolve()
+        self._logs = self.folder / "logs"
+        self._logs.mkdir(parents=True, exist_ok=True)
+        self._report(f"starting {len(self.network.routers)} routers")
+        self._sandbox = Sandbox(self._logs / "lab.log", self._report)
+        try:
+            self._pids: dict[str, tuple[int, int]] = self._sandbox.call("build", self.network, self._logs)
+            if wrong := self.verify(ecmp(self.network)).mismatches:
+                raise MachineError(f"OSPF did not converge to ECMP. {self.describe(wrong[0])}")
+        except BaseException:
+            self._sandbox.close()
+            raise
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        self._sandbox.close()
+        if not self._keep and not isinstance(error, Exception):
+            shutil.rmtree(self.folder)
+
+    def keep_logs(self) -> None:
+        """Keep the temporary folder after the block."""
+        self._keep = True
+
+    def verify(self, routing: Routing | Deployment, *, lies: LieSet | None = None) -> Verification:
+        """Tell the routing's lies, or `lies` instead, and compare every kernel FIB entry with the routing."""
+        deployment = routing if isinstance(routing, Deployment) else deploy(routing)
+        if lies is not None:
+            deployment = replace(deployment, lies=lies)
+        if deployment.routing.network != self.network or deployment.lies.network != self.network:
+            raise InputError("the routing has other routers, links, weights or prefixes than this lab.")
+        self._state = State(deployment)
+        setting = self._state.setting()
+        wrong = self._sandbox.call("become", setting)
+        return Verification(sum(map(len, setting.forwarding.values())), len(deployment.lies), wrong)
+
+    def apply(self, routing: Routing | Deployment, *, lies: LieSet | None = None) -> Verification:
+        """Like `verify`, but raises CheckError if an entry differs."""
+        verification = self.verify(routing, lies=lies)
+        if wrong := verification.mismatches:
+            more = [f"… and {len(wrong) - 10} more."] if len(wrong) > 10 else []
+            raise CheckError("\n".join([*map(self.describe, wrong[:10]), *more]))
+        return verification
+
+    def describe(self, mismatch: Mismatch) -> str:
+        """The mismatch in words, with the place of its router's logs."""
+        name = log_folder_name(mismatch.router, self.network.router(mismatch.router))
+        return f"{mismatch} Logs: {self._logs / name}"
+
+    def fibs(self) -> NextHops:
+        """{destination: {router: {neighbour: count}}}, read from the kernels now."""
+        found: NextHops = self._sandbox.call("fibs")
+        return found
+
+    def shape(self, pace: Pace | Matrix) -> Pace:
+        """Set the links' rates: to a given pace, or to one at which the machine can carry a matrix."""
+        if isinstance(pace, Matrix):
+            pace = choose_pace([(self._state.deployment.routing, pace)], machine.loopback_rate())
+        self._sandbox.call("shape", pace)
+        return pace
+
+    def send(
+        self,
+        matrix: Matrix,
+        seconds: float,
+        *,
+        events: Sequence[Event] = (),
+        interval: float = 1.0,
+        pace: Pace | None = None,
+        tolerance: Tolerance | None = None,
+    ) -> Measurement:
+        """Send one UDP flow per demand, and compare what happens with the prediction.
+
+        Afterwards, whatever the events took down is up again.
+        """
+        check_seconds(seconds)
+        check_interval(interval)
+        matrix = matrix.on(self.network)
+        timetable = steps(self._state, events, seconds)
+        machine.require_memory(flows=len(matrix.flows))
+        pace = self.shape(pace or matrix)
+        numbered = (self.folder / "iperf3" / str(number) for number in count(1))
+        self.last_output = next(path for path in numbered if not path.exists())
+        recording = self._sandbox.call("record", matrix, pace, seconds, timetable, self.last_output)
+        measurement = judge(recording, matrix, pace, timetable, interval, tolerance or Tolerance())
+        if events and not measurement.troubles:
+            wrong = self._sandbox.call("become", timetable[0].setting)
+            after = [f"After the events were undone: {self.describe(mismatch)}" for mismatch in wrong]
+            measurement = replace(measurement, failures=(*measurement.failures, *after))
+        self.measurements.append(measurement)
+        return measurement
+
+    def command(self, router: str, command: str | Sequence[str], *, host: bool = False) -> list[str]:
+        """A command line for `subprocess` that runs `command` on a router, or on the `host` behind it.
+
+        A string is split into words, with no shell. The process ends with the lab at the latest.
+        """
+        self.network.router(router)
+        words = shlex.split(command) if isinstance(command, str) else command
+        return ["env", f"PATH={machine.search_path()}", *self._sandbox.inside(self._pids[router][host], words)]
+
+    def run(self, router: str, command: str | Sequence[str], *, host: bool = False, timeout: float = 60) -> str:
+        """Run a command on a router or its host and return its output; CheckError if it fails."""
+        words = shlex.split(command) if isinstance(command, str) else list(command)
+        bounded = ["timeout", "--kill-after=2", str(timeout), *words]
+        done = subprocess.run(
+            self.command(router, bounded, host=host), stdin=subprocess.DEVNULL, capture_output=True, text=True
+        )
+        if done.returncode:
+            cause = f"ran longer than {timeout:g} s" if done.returncode == 124 else f"exited {done.returncode}"
+            raise CheckError(f"{router}: `{shlex.join(words)}` {cause}: {(done.stderr or done.stdout).strip()}")
+        return done.stdout
+
+    def endpoint(self, source: str, destination: str) -> tuple[str, int]:
+        """The address and UDP port at which a flow of your own is split and shaped like the lab's."""
+        return str(self._plan.prefix(destination)[2]), wiring.data_port(self._plan, source)
+
+    def interface(self, router: str, neighbour: str) -> str:
+        """The name of the router's interface toward a neighbour."""
+        self.network.link(router, neighbour)
+        return interface_name(self._plan, neighbour)

@@ -1,0 +1,220 @@
+"""What this machine has, lacks and can carry."""
+
+import errno
+import os
+import platform
+import re
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+
+from netmodel import MachineError
+
+_EXTRA_PATH = ("/usr/lib/frr", "/usr/libexec/frr", "/usr/local/sbin", "/usr/sbin", "/sbin", "/usr/bin", "/bin")
+# tool: (Debian package, the flag that prints its version)
+_TOOLS = {
+    "zebra": ("frr", "--version"),
+    "ospfd": ("frr", "--version"),
+    "mnexec": ("mininet", "-v"),
+    "iperf3": ("iperf3", "--version"),
+    "nft": ("nftables", "--version"),
+    "ip": ("iproute2", "-V"),
+    "tc": ("iproute2", "-V"),
+    "unshare": ("util-linux", "--version"),
+    "nsenter": ("util-linux", "--version"),
+}
+# feature: (its kernel module, a script that needs it, run in a throwaway namespace)
+_FEATURES = {
+    "veth": ("veth", "ip link add name one type veth peer name two"),
+    "multipath routes": (
+        None,
+        "ip link set lo up && ip route add 10.0.0.0/8 nexthop via 127.0.0.2 dev lo nexthop via 127.0.0.3 dev lo",
+    ),
+    "HTB shaping": ("sch_htb", "tc qdisc add dev lo root htb"),
+    "u32 filters": (
+        "cls_u32",
+        "tc qdisc add dev lo root handle 1: htb && tc filter add dev lo parent 1: u32 match u32 0 0 flowid 1:1",
+    ),
+    "nftables numgen": (
+        "nft_numgen",
+        "nft 'table ip t { chain c { ip saddr set numgen random mod 2 offset 167772160; }; }'",
+    ),
+}
+_MEGABYTES_PER_ROUTER = 32
+_MEGABYTES_PER_FLOW = 1.8
+_BYTES_PER_LSA_COPY = 900
+
+
+@dataclass(frozen=True)
+class Check:
+    """`remedy` is empty if the check passed."""
+
+    name: str
+    found: str
+    remedy: str = ""
+
+
+def search_path() -> str:
+    """PATH with FRR's daemons and the administrator's tools, which Debian keeps off it."""
+    return os.pathsep.join((os.environ.get("PATH", ""), *_EXTRA_PATH))
+
+
+def checks() -> list[Check]:
+    if sys.platform != "linux":
+        return [Check("Linux", sys.platform, "Run in a Linux machine, such as the one of the Vagrantfile.")]
+    found = [Check("Linux", platform.release()), _root(), *map(_tool, _TOOLS), _frr_user()]
+    if any(check.remedy for check in found):
+        return found
+    namespaces = _feature("namespaces", "true", "Allow them: a container needs --privileged, a chroot pivot_root.")
+    if namespaces.remedy:
+        return [*found, namespaces]
+    features = [
+        _feature(name, script, f"Run `modprobe {module}`, or use" if module else "Use", "your distribution's kernel.")
+        for name, (module, script) in _FEATURES.items()
+    ]
+    return [*found, namespaces, *features]
+
+
+@cache
+def require_emulation() -> None:
+    """Raise MachineError, with every remedy, unless this machine can run a lab."""
+    lacking: dict[str, list[str]] = {}
+    for check in checks():
+        if check.remedy:
+            lacking.setdefault(check.remedy, []).append(f"{check.name}: {check.found}")
+    if lacking:
+        lines = "".join(f"\n  {'; '.join(what)}. {remedy}" for remedy, what in lacking.items())
+        raise MachineError(f"This machine cannot run the lab:{lines}")
+
+
+def _root() -> Check:
+    if os.geteuid() == 0:
+        return Check("root", "yes")
+    return Check("root", "no", "Run the command with sudo, as in `sudo ./bootstrap.sh coyote run paper`.")
+
+
+@cache
+def _tool(name: str) -> Check:
+    package, flag = _TOOLS[name]
+    remedy = f"Run `sudo ./bootstrap.sh`, or `sudo apt-get install {package}`."
+    path = shutil.which(name, path=search_path())
+    if path is None:
+        return Check(name, "missing", remedy)
+    try:
+        done = subprocess.run([path, flag], capture_output=True, text=True, timeout=20)
+    except (OSError, subprocess.TimeoutExpired) as error:
+        return Check(name, f"does not run ({error})", remedy)
+    version = re.search(r"\d+\.\d+(\.\d+)?", done.stdout + done.stderr)
+    return Check(name, version[0] if version else "present")
+
+
+def _frr_user() -> Check:
+    import pwd
+
+    try:
+        return Check("user frr", f"id {pwd.getpwnam('frr').pw_uid}")
+    except KeyError:
+        return Check("user frr", "missing", "Run `sudo ./bootstrap.sh`, or `sudo apt-get install frr`.")
+
+
+def _feature(name: str, script: str, *remedy: str) -> Check:
+    done = subprocess.run(
+        ["unshare", "--net", "--mount", "--pid", "--fork", "--mount-proc", "sh", "-c", script],
+        capture_output=True,
+        text=True,
+        env={"PATH": search_path()},
+    )
+    if done.returncode:
+        return Check(name, done.stderr.strip().partition("\n")[0] or "failed", " ".join(remedy))
+    return Check(name, "works")
+
+
+@contextmanager
+def turn() -> Iterator[None]:
+    """Wait until no other process on this machine is inside a `turn`.
+
+    An abstract socket name is a lock that leaves no file, and that dies with its process.
+    """
+    with socket.socket(socket.AF_UNIX) as lock:
+        while True:
+            try:
+                lock.bind("\0coyote-te lab")
+                break
+            except OSError as error:
+                if error.errno != errno.EADDRINUSE:
+                    raise
+                time.sleep(0.2)
+        yield
+
+
+def environment() -> dict[str, str]:
+    """The versions and hardware that a result depends on."""
+    tools = {"FRR": "ospfd", "iperf3": "iperf3", "nftables": "nft", "iproute2": "ip"}
+    model = re.search(r"model name\s*: (.*)", _read("/proc/cpuinfo"))
+    return {
+        **{name: metadata.version(name) for name in ("coyote-te", "mininet", "highspy", "numba", "numpy")},
+        **{name: _tool(tool).found for name, tool in tools.items()},
+        "Python": platform.python_version(),
+        "kernel": platform.release(),
+        "processor": f"{model[1] if model else platform.machine()}, {os.cpu_count()} cores",
+    }
+
+
+def available_megabytes() -> float:
+    """Free memory, or what this process's control group has left if that is less."""
+    match = re.search(r"MemAvailable:\s*(\d+)", _read("/proc/meminfo"))
+    available = int(match[1]) / 1024 if match else float("inf")
+    group = re.search(r"^0::/(.*)", _read("/proc/self/cgroup"), re.MULTILINE)
+    own = Path("/sys/fs/cgroup", group[1] if group else "")
+    for folder in (own, *own.parents):
+        limit, used = (_read(folder / "memory.max"), re.search(r"^anon (\d+)", _read(folder / "memory.stat"), re.M))
+        if limit.strip().isdigit() and used:
+            available = min(available, (int(limit) - int(used[1])) / 2**20)
+    return available
+
+
+def require_memory(routers: int = 0, flows: int = 0, lies: int = 0) -> None:
+    needed = routers * (_MEGABYTES_PER_ROUTER + lies * _BYTES_PER_LSA_COPY / 2**20) + flows * _MEGABYTES_PER_FLOW
+    available = available_megabytes()
+    if needed > available:
+        raise MachineError(
+            f"{routers} routers, {lies:,} lies and {flows:,} flows need about {needed / 1024:.1f} GiB of memory, "
+            f"and {available / 1024:.1f} GiB are free. Free some, or use a smaller network or fewer flows."
+        )
+
+
+def loopback_rate() -> float:
+    """Datagrams per second that all usable cores could send to themselves: the machine's speed."""
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as both:
+        both.bind(("127.0.0.1", 0))
+        both.connect(both.getsockname())
+        both.settimeout(1)
+        rounds = []
+        for _ in range(9):
+            start = time.perf_counter()
+            for _ in range(1000):
+                both.send(bytes(200))
+                both.recv(200)
+            rounds.append(1000 / (time.perf_counter() - start))
+    return sorted(rounds)[len(rounds) // 2] * _usable_cores()
+
+
+def _usable_cores() -> float:
+    cores = float(len(os.sched_getaffinity(0)))
+    quota = _read("/sys/fs/cgroup/cpu.max").split()
+    return min(cores, int(quota[0]) / int(quota[1])) if quota and quota[0].isdigit() else cores
+
+
+def _read(path: str | Path) -> str:
+    try:
+        return Path(path).read_text()
+    except OSError:
+        return ""

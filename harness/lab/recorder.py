@@ -1,0 +1,187 @@
+"""Send one matrix through the testbed, act out the events, and count datagrams."""
+
+import os
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+
+from fibbing.deployment import controller_router
+from harness.lab.flows import Flows
+from harness.lab.netlink import QueueReading
+from harness.lab.nodes import Node, set_priority
+from harness.lab.testbed import Testbed
+from harness.lab.waiting import wait_until
+from harness.pace import QUEUE_SECONDS, Pace
+from harness.recording import TICK, Recording, Totals
+from harness.state import Step
+from netmodel import Matrix
+from netmodel.network import Ints
+from netmodel.routing import NextHops
+
+
+def record(
+    testbed: Testbed,
+    matrix: Matrix,
+    pace: Pace,
+    seconds: float,
+    steps: Sequence[Step],
+    folder: Path,
+    report: Callable[[str], None],
+) -> Recording:
+    testbed.shape(pace)
+    recorder = _Recorder(testbed)
+    flows = Flows(testbed, matrix, pace, seconds, folder)
+    before = recorder.totals()
+    for router in testbed.routers.values():
+        router.adjacencies.lost()
+    try:
+        report(f"starting {len(matrix.flows)} flows")
+        flows.start()
+        recorder.await_steady(pace.packets(matrix.total), sum(map(pace.burst, matrix.flows.values())))
+        testbed.changed_routers()
+        start = time.monotonic()
+        with ThreadPoolExecutor(1) as director:
+            acted = director.submit(_act, testbed, steps, start)
+            hosts, queues, rerouted = recorder.sample(start, seconds, report)
+            step_times, fibs = acted.result()
+        troubles = flows.ended() + testbed.dead_processes() + _flaps(testbed, steps)
+        flows.pause()
+        recorder.await_drained()
+        after = recorder.totals()
+    finally:
+        flows.close()
+    counted = {name: after[name] - before[name] for name in after}
+    return Recording(
+        host_times=hosts[:, :, 0] - start,
+        sent=hosts[:, :, 1].astype(np.int64),
+        received=hosts[:, :, 2].astype(np.int64),
+        link_times=queues[:, :, 0] - start,
+        link_bytes=queues[:, :, 1].astype(np.int64),
+        link_drops=queues[:, :, 2].astype(np.int64),
+        rerouted=rerouted.astype(bool),
+        step_times=step_times,
+        fibs=[*fibs, testbed.fibs()],
+        totals=Totals(
+            sent=int(counted.pop("sent").sum()) - flows.handshakes,
+            delivered=int(counted.pop("delivered").sum()) - flows.handshakes,
+            **counted,
+        ),
+        troubles=troubles,
+    )
+
+
+def _act(testbed: Testbed, steps: Sequence[Step], start: float) -> tuple[list[float], list[NextHops]]:
+    """Carry out each step at its time, having read the FIBs that the one before led to."""
+    times, fibs = [0.0], []
+    for step in steps[1:]:
+        _sleep_until(start + step.at - 0.05 - 0.005 * len(testbed.routers))
+        fibs.append(testbed.fibs())
+        _sleep_until(start + step.at)
+        times.append(time.monotonic() - start)
+        testbed.become(step.setting)
+    return times, fibs
+
+
+def _flaps(testbed: Testbed, steps: Sequence[Step]) -> list[str]:
+    """The adjacencies that fell although no event asked for it."""
+    intended = {link for step in steps for link in step.setting.links_down}
+    if any(step.setting.playbook is None for step in steps):
+        intended.add(frozenset((controller_router(testbed.network), "")))
+    return [
+        f"Router {name} lost its adjacency with {other or 'the controller'}. Logs: {router.logs}"
+        for name, router in testbed.routers.items()
+        for other in dict.fromkeys(router.adjacencies.lost())
+        if frozenset((name, other)) not in intended
+    ]
+
+
+def _sleep_until(moment: float) -> None:
+    time.sleep(max(0, moment - time.monotonic()))
+
+
+def _counters(node: Node, file: str, group: str) -> dict[str, int]:
+    names, values = (line.split()[1:] for line in node.proc(file).splitlines() if line.startswith(f"{group}:"))
+    return dict(zip(names, map(int, values), strict=True))
+
+
+class _Recorder:
+    def __init__(self, testbed: Testbed) -> None:
+        self._testbed = testbed
+        self._routers = list(testbed.routers.values())
+
+    def _hosts(self) -> list[tuple[float, int, int]]:
+        readings = []
+        for router in self._routers:
+            udp = _counters(router.host, "snmp", "Udp")
+            readings.append((time.monotonic(), udp["OutDatagrams"], udp["InDatagrams"]))
+        return readings
+
+    def _queues(self) -> list[QueueReading]:
+        """In the order of the network's links. A link whose queue was removed reads as idle."""
+        found = {
+            (router.name, router.neighbours[device]): reading
+            for router in self._routers
+            for device, reading in router.monitor.queues().items()
+        }
+        idle = QueueReading(time.monotonic(), 0, 0, 0)
+        return [found.get(link.pair, idle) for link in self._testbed.network.links]
+
+    def totals(self) -> dict[str, Ints]:
+        udp = [_counters(router.host, "snmp", "Udp") for router in self._routers]
+        return {
+            "sent": np.array([host["OutDatagrams"] for host in udp]),
+            "delivered": np.array([host["InDatagrams"] for host in udp]),
+            "socket_drops": np.array([host["InErrors"] + host["NoPorts"] for host in udp]),
+            "link_drops": np.array([queue.drops for queue in self._queues()]),
+            "no_route": np.array([_counters(r.node, "netstat", "IpExt")["InNoRoutes"] for r in self._routers]),
+            "expired": np.array([_counters(r.node, "snmp", "Ip")["InHdrErrors"] for r in self._routers]),
+        }
+
+    def await_steady(self, rate: float, slack: float) -> None:
+        """Wait until the senders have caught up with their start and keep their rate.
+
+        If they never do, the recording shows it.
+        """
+        history: list[tuple[float, int]] = []
+        span = round(2 * QUEUE_SECONDS / TICK)
+
+        def steady() -> bool:
+            history.append((time.monotonic(), sum(sent for _, sent, _ in self._hosts())))
+            if len(history) <= span:
+                return False
+            (then, sent_then), (now, sent_now) = history[-span - 1], history[-1]
+            due = rate * (now - then)
+            return abs(sent_now - sent_then - due) <= 0.02 * due + slack / 2
+
+        wait_until(steady, 5, TICK)
+
+    def sample(self, start: float, seconds: float, report: Callable[[str], None]) -> list[np.ndarray]:
+        """[tick, router, (time, sent, received)], [tick, link, (time, bytes, drops)] and [tick, router]."""
+        hosts, queues, rerouted = [], [], []
+        usual = os.getpriority(os.PRIO_PROCESS, 0)
+        set_priority(-20)
+        try:
+            for tick in range(round(seconds / TICK) + 1):
+                _sleep_until(start + tick * TICK)
+                hosts.append(np.array(self._hosts()))
+                queues.append(np.array([(queue.time, queue.bytes, queue.drops) for queue in self._queues()]))
+                changed = self._testbed.changed_routers()
+                rerouted.append(np.array([router in changed for router in self._routers]))
+                if tick % 10 == 0:
+                    report(f"sending, {tick * TICK:.0f} of {seconds:g} s")
+        finally:
+            set_priority(usual)
+        return [np.array(hosts), np.array(queues), np.array(rerouted)]
+
+    def await_drained(self) -> None:
+        history: list[list[tuple[int, int]]] = []
+
+        def drained() -> bool:
+            history.append([(sent, received) for _, sent, received in self._hosts()])
+            still = len(history) > 2 and history[-1] == history[-3]
+            return still and not any(queue.waiting for queue in self._queues())
+
+        wait_until(drained, 150, 0.03)

@@ -1,0 +1,172 @@
+"""The live network. It exists only inside the sandbox."""
+
+import os
+import random
+import select
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import TypeVar
+
+from fibbing.addressing import AddressPlan
+from fibbing.deployment import Failure, controller_router
+from fibbing.frr import CONTROLLER_INTERFACE, HOST_INTERFACE, interface_name
+from fibbing.model import Mismatch, mismatches
+from harness.lab import wiring
+from harness.lab.nodes import Node
+from harness.lab.router import Router
+from harness.pace import Pace
+from harness.state import Setting
+from netmodel import MachineError, Network
+from netmodel.routing import NextHops
+
+_T = TypeVar("_T")
+_R = TypeVar("_R")
+
+
+class Testbed:
+    def __init__(self, network: Network, logs: Path) -> None:
+        self.network, self.plan, self.logs = network, AddressPlan(network), logs
+        self._pool = ThreadPoolExecutor(2 * (os.cpu_count() or 1))
+        gateway = controller_router(network)
+        built = self.each(lambda name: Router(self.plan, name, logs, controller=name == gateway), network.routers)
+        self.routers = dict(zip(network.routers, built, strict=True))
+        self._controller_node = Node("c0", "The controller")
+        self._controller_node.set_sysctls(wiring.HOST_SYSCTLS)
+        self._lay_cables(self.routers[gateway])
+        self._controller_node.run("ip", "-batch", "-", script="\n".join(wiring.controller_script()))
+        self.each(Router.configure, built)
+        self.controller: subprocess.Popen[bytes] | None = None
+        self._playbook = b""
+        self._told = self._confirmed = 0
+        self.down: Failure = frozenset()
+        self._pace: Pace | None = None
+        self._fibs: dict[str, dict[str, dict[str, int]]] = {}
+
+    def each(self, work: Callable[[_T], _R], items: Iterable[_T]) -> list[_R]:
+        return list(self._pool.map(work, items))
+
+    def _lay_cables(self, gateway: Router) -> None:
+        plan = self.plan
+        cables = [wiring.cable(CONTROLLER_INTERFACE, gateway.node.pid, wiring.UPLINK, self._controller_node.pid)]
+        for name, router in self.routers.items():
+            cables.append(wiring.cable(HOST_INTERFACE, router.node.pid, wiring.UPLINK, router.host.pid))
+            cables += [
+                wiring.cable(device, router.node.pid, interface_name(plan, name), self.routers[other].node.pid)
+                for device, other in router.neighbours.items()
+                if name < other
+            ]
+        self._controller_node.run("ip", "-batch", "-", script="\n".join(cables))
+
+    def become(self, setting: Setting) -> None:
+        """Change whatever differs from `setting`, without waiting for OSPF."""
+        for link in self.down ^ setting.links_down:
+            for name, other in (sorted(link), sorted(link, reverse=True)):
+                lower = [f"link set {interface_name(self.plan, other)} down"]
+                self.routers[name].ip(wiring.raise_link(self.plan, name, other) if link in self.down else lower)
+        self.down = setting.links_down
+        self._steer(setting.playbook)
+        for name in setting.routers_down:
+            self.routers[name].stop()
+        idle = [r for name, r in self.routers.items() if not r.daemons and name not in setting.routers_down]
+        self.each(Router.start, idle)
+
+    def _steer(self, playbook: bytes | None) -> None:
+        if playbook is None:
+            if self.controller:
+                with self.controller:
+                    self.controller.kill()
+            self.controller = None
+            return
+        if self.controller is None:
+            with (self.logs / "controller.log").open("ab") as log:
+                command = [sys.executable, "-P", "-m", "fibbing.controller", wiring.UPLINK]
+                self.controller = self._controller_node.spawn(command, stdin=subprocess.PIPE, stderr=log)
+            self._playbook, self._told, self._confirmed = b"", 0, 0
+        if playbook != self._playbook:
+            assert self.controller.stdin is not None
+            try:
+                self.controller.stdin.write(playbook)
+                self.controller.stdin.flush()
+            except BrokenPipeError:
+                raise MachineError(f"The controller has died. Logs: {self.logs / 'controller.log'}") from None
+            self._playbook, self._told = playbook, self._told + 1
+
+    def _controller_is_done(self) -> bool:
+        if self.controller and self.controller.stdout and select.select([self.controller.stdout], [], [], 0)[0]:
+            answers = os.read(self.controller.stdout.fileno(), 4096).split()
+            self._confirmed = int(answers[-1]) if answers else self._confirmed
+        return self.controller is None or self._confirmed == self._told
+
+    def dead_processes(self) -> list[str]:
+        dead = [message for router in self.routers.values() for message in router.dead_daemons()]
+        if self.controller and self.controller.poll() is not None:
+            dead.append(f"The controller has died. Logs: {self.logs / 'controller.log'}")
+        return dead
+
+    def changed_routers(self) -> list[Router]:
+        """The routers whose routes have changed since the last call."""
+        changed = [router for router in self.routers.values() if router.monitor.routes_changed()]
+        for router in changed:
+            self._fibs.pop(router.name, None)
+        return changed
+
+    def fibs(self, *, fresh: bool = True) -> NextHops:
+        """{destination: {router: {neighbour: count}}}. Unless `fresh`, only changed routers are read again."""
+        known = {} if fresh else self._fibs
+        stale = [router for name, router in self.routers.items() if name not in known]
+        known.update(zip((router.name for router in stale), self.each(Router.fib, stale), strict=True))
+        prefixes = {name: str(self.plan.prefix(name)) for name in self.network.destinations}
+        return {
+            name: {router: known[router][prefix] for router in self.routers if prefix in known[router]}
+            for name, prefix in prefixes.items()
+        }
+
+    def converge(self, setting: Setting, report: Callable[[str], None]) -> list[Mismatch]:
+        """Wait until every FIB entry is as expected; the entries that are not, once OSPF has gone quiet."""
+        patience = 6 + len(self.routers) / 5
+        start = last_change = time.monotonic()
+        while True:
+            if dead := self.dead_processes():
+                raise MachineError("\n".join(dead))
+            now = time.monotonic()
+            if changed := self.changed_routers():
+                last_change = now
+            waiting = self._waiting_for()
+            if now > start + 30 * patience or now > last_change + patience * (4 if waiting else 1):
+                if waiting:
+                    raise MachineError(f"OSPF did not settle: still waiting for {waiting}. Logs: {self.logs}")
+                return mismatches(setting.forwarding, self.fibs())
+            if waiting or changed:
+                report(f"waiting for {waiting or 'routes'}")
+            elif not mismatches(setting.forwarding, self.fibs(fresh=False)):
+                wrong = mismatches(setting.forwarding, self.fibs())
+                if not wrong and not self.changed_routers():
+                    return []
+                self._fibs.clear()
+            time.sleep(0.1)
+
+    def _waiting_for(self) -> str:
+        for name, router in self.routers.items():
+            for other in set(router.neighbours.values()) - router.adjacencies.full():
+                if frozenset((name, other)) not in self.down:
+                    return f"the adjacency of {name} and {other}"
+        return "" if self._controller_is_done() else "the lies to be acknowledged"
+
+    def shape(self, pace: Pace) -> None:
+        """Set the links' rates and the way of splitting."""
+        if pace == self._pace:
+            return
+        again = self._pace is not None
+
+        def shape_one(router: Router) -> None:
+            lines = wiring.shaping_script(self.plan, router.name, pace, again=again)
+            router.node.run("tc", "-batch", "-", script="\n".join(lines))
+            seed = random.Random(f"{pace.seed} {router.name}").getrandbits(31) if pace.streams else None
+            router.node.run("nft", "-f", "-", script=wiring.splitting_rules(self.plan, seed))
+
+        self.each(shape_one, self.routers.values())
+        self._pace = pace

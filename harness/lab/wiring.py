@@ -1,0 +1,153 @@
+"""The scripts and configuration of every node, as text. Nothing here touches the machine."""
+
+from ipaddress import IPv4Network
+
+from fibbing import frr
+from fibbing.addressing import CONTROLLER_ADDRESS, CONTROLLER_GATEWAY, AddressPlan
+from fibbing.frr import CONTROLLER_INTERFACE, HOST_INTERFACE, interface_name
+from harness.pace import Pace
+
+UPLINK = "uplink"
+QUEUE_HANDLE = 0x10
+
+_FIRST_PORT, _PORT_MASK = 0x4000, 0xE000
+_DISGUISES = IPv4Network("100.64.0.0/10")
+# The UDP length of iperf3's handshake, which is sent once and must not be dropped.
+_HANDSHAKE_LENGTH = 12
+# Both ends of every link have this address, so no node ever needs ARP.
+_MAC = "02:00:00:00:00:01"
+_MULTICAST = {"224.0.0.5": "01:00:5e:00:00:05", "224.0.0.22": "01:00:5e:00:00:16"}
+
+_QUIET = {"ipv6/conf/all/disable_ipv6": 1, "ipv6/conf/default/disable_ipv6": 1}
+HOST_SYSCTLS = {**_QUIET, "ipv4/conf/all/rp_filter": 0, "ipv4/conf/default/rp_filter": 0}
+ROUTER_SYSCTLS = {
+    **HOST_SYSCTLS,
+    "ipv4/ip_forward": 1,
+    "ipv4/conf/all/send_redirects": 0,
+    "ipv4/conf/default/send_redirects": 0,
+    "ipv4/fib_multipath_hash_policy": 0,
+    "ipv4/igmp_max_memberships": 4096,
+}
+
+
+def data_port(plan: AddressPlan, source: str) -> int:
+    """The UDP port to which a router's host sends. Only such traffic is split and shaped."""
+    return _FIRST_PORT + plan.network.router(source)
+
+
+def cable(one: str, one_pid: int, other: str, other_pid: int) -> str:
+    end = f"name {{}} address {_MAC} netns {{}}"
+    return f"link add {end.format(one, one_pid)} type veth peer {end.format(other, other_pid)}"
+
+
+def _raise(interface: str, neighbours: list[object]) -> list[str]:
+    # All namespaces share one neighbour table, of 1,024 entries by default. Permanent ones are exempt.
+    known = {**dict.fromkeys(map(str, neighbours), _MAC), **_MULTICAST}
+    return [
+        *(f"neigh replace {ip} lladdr {mac} dev {interface} nud permanent" for ip, mac in known.items()),
+        f"link set {interface} up",
+    ]
+
+
+def raise_link(plan: AddressPlan, router: str, neighbour: str) -> list[str]:
+    """`ip` commands that bring one end of a backbone link up."""
+    behind = [plan.interface(neighbour, router).ip, *plan.forwarding_addresses(router, neighbour)]
+    return _raise(interface_name(plan, neighbour), [*behind])
+
+
+def router_script(plan: AddressPlan, router: str, *, controller: bool) -> list[str]:
+    owned = [plan.prefix(name)[2] for name, owner in plan.network.prefixes.items() if owner == router]
+    lines = ["link set lo up"]
+    for interface, addresses in frr.addresses(plan, router, controller=controller).items():
+        lines += [f"address add {address} dev {interface}" for address in addresses]
+    lines += _raise(HOST_INTERFACE, [plan.host(router).ip, *owned])
+    if controller:
+        lines += _raise(CONTROLLER_INTERFACE, [CONTROLLER_ADDRESS.ip])
+    return lines + [line for neighbour in plan.neighbours(router) for line in raise_link(plan, router, neighbour)]
+
+
+def host_script(plan: AddressPlan, router: str) -> list[str]:
+    owned = [plan.prefix(name)[2] for name, owner in plan.network.prefixes.items() if owner == router]
+    gateway = plan.host_gateway(router).ip
+    return [
+        "link set lo up",
+        *(f"address add {address} dev {UPLINK}" for address in (plan.host(router), *owned)),
+        *_raise(UPLINK, [gateway]),
+        f"route add default via {gateway} src {plan.host(router).ip}",
+    ]
+
+
+def controller_script() -> list[str]:
+    return [f"address add {CONTROLLER_ADDRESS} dev {UPLINK}", *_raise(UPLINK, [CONTROLLER_GATEWAY.ip])]
+
+
+def ospfd_config(plan: AddressPlan, router: str, *, controller: bool) -> str:
+    lines = frr.ospf_lines(
+        plan,
+        router,
+        controller=controller,
+        # A failed link is noticed by its carrier, so the dead interval can outlast a busy processor.
+        link_lines=("ip ospf hello-interval 1", "ip ospf dead-interval 20", "ip ospf retransmit-interval 2"),
+        router_lines=(
+            "log-adjacency-changes",
+            "timers throttle spf 0 20 200",
+            "timers throttle lsa all 0",
+            "timers lsa min-arrival 0",
+        ),
+    )
+    return "\n".join(["log timestamp precision 3", *lines, ""])
+
+
+def shaping_script(plan: AddressPlan, router: str, pace: Pace, *, again: bool) -> list[str]:
+    """`tc` commands that limit test traffic to each link's capacity. OSPF and TCP pass beside it."""
+    lines = []
+    for neighbour in plan.neighbours(router):
+        device = f"dev {interface_name(plan, neighbour)}"
+        capacity = plan.network.links[plan.network.link(router, neighbour)].capacity
+        rate, burst = round(capacity * pace.scale), pace.token_bucket(capacity) * pace.datagram
+        udp = f"filter add {device} parent 1: protocol ip prio 1 u32 match ip protocol 17 0xff"
+        lines += [
+            *([f"qdisc del {device} root"] if again else []),
+            f"qdisc add {device} root handle 1: htb",
+            f"class add {device} parent 1: classid 1:1 htb rate {rate}bit burst {burst} cburst {burst} quantum 1514",
+            f"qdisc add {device} parent 1:1 handle {QUEUE_HANDLE:x}: pfifo limit {pace.queue(capacity)}",
+            f"{udp} match u16 {_HANDSHAKE_LENGTH} 0xffff at 24 flowid 1:0",
+            f"{udp} match ip dport {_FIRST_PORT} {_PORT_MASK:#x} flowid 1:1",
+        ]
+    return lines
+
+
+def splitting_rules(plan: AddressPlan, seed: int | None) -> str:
+    """nftables rules that make a router split per packet, or with a `seed`, per flow.
+
+    The kernel picks a next hop by a hash of the addresses, and every namespace computes the
+    same hash, so a second hop would not split at all. Each router therefore disguises the source
+    address for the route lookup, by chance or by its own hash of the flow, and then restores it.
+    """
+    hosts = {data_port(plan, router): plan.host(router).ip for router in plan.network.routers}
+    span = f"mod {_DISGUISES.num_addresses}"
+    pick = (
+        f"numgen random {span}"
+        if seed is None
+        else f"jhash ip saddr . ip daddr . udp sport . udp dport {span} seed {seed}"
+    )
+    return f"""flush ruleset
+table ip coyote {{
+  set flows {{
+    type ipv4_addr . inet_service
+    elements = {{ {", ".join(f"{address} . {port}" for port, address in hosts.items())} }}
+  }}
+  map senders {{
+    type inet_service : ipv4_addr
+    elements = {{ {", ".join(f"{port} : {address}" for port, address in hosts.items())} }}
+  }}
+  chain disguise {{
+    type filter hook prerouting priority -300
+    ip saddr . udp dport @flows ip saddr set {pick} offset {int(_DISGUISES.network_address)}
+  }}
+  chain restore {{
+    type filter hook postrouting priority 300
+    ip saddr {_DISGUISES} ip saddr set udp dport map @senders
+  }}
+}}
+"""

@@ -1,0 +1,68 @@
+"""The figures of a run."""
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from harness.report.style import COLOURS, wrapped
+from harness.result import PhaseResult, Result
+
+
+def loss_figure(result: Result) -> Figure:
+    """One panel per scheme: measured loss against the prediction, with phases and events marked."""
+    names = [scheme.name for scheme in result.schemes if any(p.scheme == scheme.name for p in result.phases)]
+    figure = Figure(figsize=(8, 1.1 + 1.55 * max(len(names), 1)), layout="constrained")
+    panels = figure.subplots(max(len(names), 1), sharex=True, sharey=True, squeeze=False)[:, 0]
+    losses = [max(row.loss, row.predicted_loss) for p in result.phases for row in p.measurement.intervals]
+    top = max([0.02, *losses])
+    for panel, name in zip(panels, names, strict=False):
+        _draw_timeline(panel, [phase for phase in result.phases if phase.scheme == name])
+        panel.set_ylabel(wrapped(name, 16), fontweight="bold")
+    panels[0].set_ylim(-0.05 * top, 1.1 * top)
+    panels[0].yaxis.set_major_formatter(PercentFormatter(1, decimals=0 if top > 0.08 else 1))
+    panels[-1].set_xlabel("seconds of traffic")
+    if names:
+        _label_phases(panels[0], max(([p for p in result.phases if p.scheme == n] for n in names), key=len))
+        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    figure.suptitle(wrapped(f"Packet loss: {result.scenario} ({result.verdict})", 80, 2))
+    return figure
+
+
+def _draw_timeline(panel: Axes, phases: list[PhaseResult]) -> None:
+    rows = [(phase.start + row.time, row) for phase in phases for row in phase.measurement.intervals]
+    edges = [*(time for time, _ in rows), rows[-1][0] + rows[-1][1].seconds]
+    panel.stairs([row.loss for _, row in rows], edges, baseline=None, color=COLOURS[0], lw=1.6, label="measured")
+    predicted = [row.predicted_loss for _, row in rows]
+    panel.stairs(predicted, edges, baseline=None, color=COLOURS[1], lw=1.3, ls="--", label="predicted")
+    for phase in phases[1::2]:
+        panel.axvspan(phase.start, phase.start + phase.measurement.seconds, color="#000", alpha=0.05, lw=0)
+    for number, (time, _) in enumerate(events_of(phases)):
+        panel.axvline(time, color="#444", ls=":", lw=1, label="" if number else "event")
+    panel.set_xlim(0, max(edges[-1], panel.get_xlim()[1] if panel.get_autoscalex_on() is False else 0))
+    panel.grid(axis="x", visible=False)
+
+
+def events_of(phases: list[PhaseResult]) -> list[tuple[float, str]]:
+    return [(p.start + s.start, s.event) for p in phases for s in p.measurement.stages if s.event]
+
+
+def _label_phases(panel: Axes, phases: list[PhaseResult]) -> None:
+    """Above the top panel: each event's name, and over those each phase's, wrapped to the room it has."""
+    total = phases[-1].start + phases[-1].measurement.seconds
+    events = events_of(phases)
+    if events:
+        times = [time for time, _ in events]
+        gaps = [b - a for a, b in zip([-times[0], *times], [*times, 2 * total - times[-1]], strict=True)]
+        rooms = [max(3, int(105 * min(gaps[i : i + 2]) / total)) for i in range(len(events))]
+        labels = [wrapped(name, room) for (_, name), room in zip(events, rooms, strict=True)]
+        axis = panel.secondary_xaxis("top")
+        axis.set_xticks(times, labels, fontsize=7.5)
+        axis.spines["top"].set_visible(False)
+    lines = max(label.count("\n") + 1 for label in labels) if events else 0
+    axis = panel.secondary_xaxis("top")
+    axis.set_xticks(
+        [phase.start + phase.measurement.seconds / 2 for phase in phases],
+        [wrapped(phase.phase, max(3, int(88 * phase.measurement.seconds / total))) for phase in phases],
+    )
+    axis.tick_params(length=0, pad=4 + 9 * lines + 7 * bool(lines))
+    axis.spines["top"].set_visible(False)

@@ -1,0 +1,157 @@
+"""The main job: optimise, start the lab, inject lies, send traffic, compare with the prediction."""
+
+import json
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from datetime import UTC, datetime
+from pathlib import Path
+
+from harness import folders
+from harness.lab import machine
+from harness.lab.live import Lab
+from harness.pace import Pace, choose_pace
+from harness.report import write_report
+from harness.result import PhaseResult, Result, SchemeResult
+from netmodel import MachineError, Network
+from netmodel.formats.documents import network_document
+from netmodel.formats.storage import PathLike
+from optimizer.clock import Progress, silent
+from scenarios import Scenario, Tolerance, load_scenario
+from scenarios.plan import Plan, PlannedScheme, make_plan
+
+Hook = Callable[[Lab, str], None]
+
+
+def run_scenario(
+    scenario: Scenario | PathLike,
+    out: PathLike,
+    *,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+    on_phase: Callable[[PhaseResult], None] | None = None,
+    before_traffic: Hook | None = None,
+) -> Result:
+    """Run a scenario and write its result to `out`, phase by phase.
+
+    `before_traffic` is called with the live lab and the scheme's name, once its lies are in and
+    the links are shaped. `on_phase` is called with each phase as it ends.
+    """
+    scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+    folder = Path(out)
+    folders.check_unused(folder, overwrite)
+    machine.require_emulation()
+    machine.require_memory(routers=len(scenario.network.routers))
+    plan = make_plan(scenario, progress or silent)
+    with folders.locked(folder):
+        result = None
+        runner = Runner(plan, folder, progress or silent, before_traffic)
+        folders.remove(folders.check_unused(folder, overwrite))
+        for state in runner.run():
+            state.save(folder)
+            if on_phase and result and len(state.phases) > len(result.phases):
+                on_phase(state.phases[-1])
+            result = state
+        assert result is not None
+        write_report(result, folder)
+    return result
+
+
+class Runner:
+    def __init__(self, plan: Plan, folder: Path, report: Progress, before_traffic: Hook | None = None) -> None:
+        self._plan, self._folder, self._report, self._before_traffic = plan, folder, report, before_traffic
+        machine.require_memory(
+            routers=len(plan.network.routers),
+            flows=max(len(phase.matrix.flows) for phase in plan.phases),
+            lies=max(len(scheme.deployment.lies) for scheme in plan.schemes.values()),
+        )
+        self._pace = self._choose_pace()
+        self._result = _blank_result(plan, self._pace)
+
+    def _choose_pace(self) -> Pace:
+        plan, settings = self._plan, self._plan.scenario.settings
+        return choose_pace(
+            ((s.solution.routing, phase.matrix) for s in plan.schemes.values() for phase in plan.phases),
+            machine.loopback_rate(),
+            scale=settings.scale,
+            streams=settings.streams if settings.splitting == "per-flow" else None,
+            seed=settings.seed,
+        )
+
+    def run(self) -> Iterator[Result]:
+        """The result so far: at the start, after each phase, and at the end."""
+        yield self._result
+        by_weights: dict[Network, list[str]] = {}
+        for name, scheme in self._plan.schemes.items():
+            by_weights.setdefault(scheme.solution.routing.network, []).append(name)
+        try:
+            for network, names in by_weights.items():
+                self._doing = ""
+                with Lab(network, self._folder, progress=lambda text: self._report(self._doing + text)) as lab:
+                    for name in names:
+                        yield from self._run_scheme(lab, name)
+        except MachineError as error:
+            self._result = replace(self._result, run_troubles=(str(error),))
+        order = list(self._plan.schemes)
+        phases = sorted(self._result.phases, key=lambda phase: order.index(phase.scheme))
+        yield replace(self._result, phases=tuple(phases), finished=not self._result.run_troubles)
+
+    def _run_scheme(self, lab: Lab, name: str) -> Iterator[Result]:
+        settings, deployment = self._plan.scenario.settings, self._plan.schemes[name].deployment
+        self._doing = f"{name}: "
+        if wrong := lab.verify(deployment).mismatches:
+            failures = (f"{name}: {lab.describe(mismatch)}" for mismatch in wrong)
+            self._result = replace(self._result, run_failures=(*self._result.run_failures, *failures))
+            return
+        lab.shape(self._pace)
+        if self._before_traffic:
+            self._before_traffic(lab, name)
+        start = 0.0
+        for phase in self._plan.phases:
+            self._doing = f"{name}, {phase.name}: "
+            measurement = lab.send(
+                phase.matrix,
+                phase.seconds,
+                events=phase.events,
+                interval=settings.interval,
+                pace=self._pace,
+                tolerance=Tolerance(settings.tolerance.loss, settings.tolerance.utilization),
+            )
+            raw = lab.last_output.relative_to(lab.folder).as_posix()
+            done = PhaseResult(name, phase.name, start, raw, measurement)
+            self._result = replace(self._result, phases=(*self._result.phases, done))
+            start += measurement.seconds
+            yield self._result
+
+
+def _blank_result(plan: Plan, pace: Pace) -> Result:
+    scenario = plan.scenario
+    return Result(
+        scenario=scenario.name,
+        description=scenario.settings.description,
+        started=datetime.now(UTC).isoformat(timespec="seconds"),
+        environment=machine.environment(),
+        # With the scale that was chosen, these keys make a scenario that repeats the run.
+        settings={
+            **json.loads(scenario.settings.model_dump_json(exclude_unset=True, warnings=False)),
+            "seed": pace.seed,
+            "scale": pace.scale,
+        },
+        topology=network_document(plan.network),
+        schemes=tuple(_scheme_result(name, scheme) for name, scheme in plan.schemes.items()),
+    )
+
+
+def _scheme_result(name: str, scheme: PlannedScheme) -> SchemeResult:
+    lies: dict[str, dict[str, dict[str, int]]] = {}
+    for lie in scheme.deployment.lies.lies:
+        hops = lies.setdefault(lie.destination, {}).setdefault(lie.router, {})
+        hops[lie.next_hop] = hops.get(lie.next_hop, 0) + 1
+    routing = scheme.solution.routing
+    return SchemeResult(
+        name=name,
+        ratio=scheme.solution.ratio,
+        on_failure=scheme.deployment.policy,
+        weights=tuple(routing.network.weights.tolist()),
+        splits={key: {router: dict(hops) for router, hops in table.items()} for key, table in routing.splits.items()},
+        lies=lies,
+    )

@@ -1,0 +1,83 @@
+"""Things that happen in mid-traffic."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from itertools import pairwise
+from typing import Literal
+
+from fibbing.deployment import Deployment, Failure
+from netmodel import InputError, Network
+from netmodel.network import Pair
+
+_LEAST_GAP = 1.0
+
+
+@dataclass(frozen=True)
+class Event:
+    """One change, `at` seconds into a phase. Give exactly one of the keywords."""
+
+    at: float
+    _: KW_ONLY
+    link_down: Pair | None = None
+    link_up: Pair | None = None
+    router_down: str | None = None
+    router_up: str | None = None
+    controller: Literal["down", "up"] | None = None
+    scheme: Deployment | str | None = None
+    label: str = ""
+
+    def __post_init__(self) -> None:
+        changes = (self.link_down, self.link_up, self.router_down, self.router_up, self.controller, self.scheme)
+        if sum(change is not None for change in changes) != 1:
+            raise InputError(
+                "an event needs exactly one of link_down, link_up, router_down, router_up, controller and scheme."
+            )
+
+    def __str__(self) -> str:
+        if self.label:
+            return self.label
+        if link := self.link_down or self.link_up:
+            return f"link {link[0]} – {link[1]} {'down' if self.link_down else 'up'}"
+        if router := self.router_down or self.router_up:
+            return f"router {router} {'down' if self.router_down else 'up'}"
+        return f"controller {self.controller}" if self.controller else "new scheme"
+
+
+@dataclass(frozen=True)
+class Outage:
+    """What is down."""
+
+    links: Failure = frozenset()
+    routers: frozenset[str] = frozenset()
+    controller: bool = False
+
+    def after(self, event: Event, network: Network) -> "Outage":
+        if link := event.link_down or event.link_up:
+            network.link(*link)
+            changed = replace(self, links=self.links ^ {frozenset(link)})
+            already = (frozenset(link) in self.links) == bool(event.link_down)
+        elif router := event.router_down or event.router_up:
+            network.router(router)
+            changed = replace(self, routers=self.routers ^ {router})
+            already = (router in self.routers) == bool(event.router_down)
+        elif event.controller:
+            changed = replace(self, controller=not self.controller)
+            already = self.controller == (event.controller == "down")
+        else:
+            return self
+        if already:
+            raise InputError(f'the event "{event}" at {event.at:g} s changes nothing.')
+        return changed
+
+    def links_down(self, network: Network) -> Failure:
+        """The failed links, and those of the failed routers."""
+        return self.links | {frozenset(link.pair) for link in network.links if link.source in self.routers}
+
+
+def check_times(events: Sequence[Event], seconds: float) -> None:
+    times = sorted({event.at for event in events})
+    if times and any(later - earlier < _LEAST_GAP for earlier, later in pairwise([0.0, *times, seconds])):
+        raise InputError(
+            f"events must be simultaneous or at least {_LEAST_GAP:g} s apart, and that far from both "
+            f"ends of the {seconds:g} s phase."
+        )

@@ -1,0 +1,69 @@
+"""From the words of a command line, scenario or sweep to a network and its demands."""
+
+import math
+from pathlib import Path
+from typing import Literal
+
+from netmodel import (
+    Bounds,
+    Demands,
+    InputError,
+    Matrix,
+    MatrixSet,
+    Network,
+    bimodal,
+    gravity,
+    inverse_capacity,
+    load_demands,
+    load_network,
+)
+from netmodel.demands import base_matrix
+from netmodel.errors import unknown
+from netmodel.formats.catalog import catalog_files
+
+Weights = Literal["given", "inverse-capacity"]
+DEMAND_MODELS = ("gravity", "bimodal")
+DEFAULT_MARGIN = 2.0
+
+
+def find_network(name: str, folder: Path, *, largest_component: bool = False) -> Network:
+    """A file relative to `folder`, or else a catalog name."""
+    path = folder / name
+    if path.exists() or (path.suffix and name not in catalog_files()):
+        return load_network(path, largest_component=largest_component)
+    return load_network(name, largest_component=largest_component)
+
+
+def find_demands(
+    name: str, folder: Path, network: Network, *, seed: int = 0, unit: str = "bit/s", whole: Network | None = None
+) -> Demands:
+    """A demand model, or a file relative to `folder`, which may name routers pruned from `whole`."""
+    if name in DEMAND_MODELS:
+        return gravity(network) if name == "gravity" else bimodal(network, seed)
+    if not (folder / name).exists() and not Path(name).suffix:
+        raise unknown("demand model or file", name, DEMAND_MODELS)
+    return load_demands(folder / name, whole or network, unit=unit).on(network, drop_missing=True)
+
+
+def uncertain(
+    demands: Demands,
+    margin: float | None,
+    percentiles: tuple[float, float] = (0, 100),
+    series: Literal["bounds", "matrices"] = "bounds",
+) -> Bounds | MatrixSet:
+    """The set to optimise for. A margin surrounds one matrix, and widens bounds."""
+    if isinstance(demands, Matrix) or margin == math.inf:
+        return base_matrix(demands).within(margin or DEFAULT_MARGIN)
+    if isinstance(demands, MatrixSet):
+        if series == "matrices":
+            if margin not in (None, 1):
+                raise InputError("a margin cannot be put around a finite set of matrices.")
+            return demands
+        demands = demands.bounds(*percentiles)
+    return Bounds(demands.low.scaled(1 / (margin or 1)), demands.high.scaled(margin or 1), demands.base)
+
+
+def reweighted(network: Network, weights: Weights) -> Network:
+    if weights == "given":
+        return network
+    return inverse_capacity(network).with_note("weights: set inversely proportional to capacity")

@@ -1,0 +1,32 @@
+"""The bounds and tolerances of a measurement."""
+
+import math
+from dataclasses import dataclass
+
+from netmodel import InputError
+
+MAX_SECONDS = 3600
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    """The largest accepted gap between measurement and prediction, as fractions.
+
+    Where so few datagrams or streams cross a link that chance alone could exceed it, the
+    statistical spread applies instead, and the result records that.
+    """
+
+    loss: float = 0.02
+    utilization: float = 0.02
+
+
+def check_seconds(seconds: float) -> float:
+    if not 1 <= seconds <= MAX_SECONDS:
+        raise InputError(f"a phase of {seconds:g} s is outside the range of 1 to {MAX_SECONDS} s.")
+    return seconds
+
+
+def check_interval(interval: float) -> float:
+    if not (0.1 <= interval <= 1 and math.isclose(interval * 10, round(interval * 10))):
+        raise InputError(f"the interval is {interval:g} s; it must be one of 0.1, 0.2, … 1.")
+    return interval

@@ -1,0 +1,176 @@
+"""A scenario file, read and checked."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from netmodel import Bounds, Demands, InputError, Matrix, MatrixSet, Network, load_demands
+from netmodel.errors import unknown
+from netmodel.formats.draft import Draft
+from netmodel.formats.flows import FlowList
+from netmodel.formats.storage import PathLike
+from netmodel.limits import MAX_FLOWS, check_limit
+from scenarios import format as entries
+from scenarios.events import Event, Outage, check_times
+from scenarios.inputs import find_demands, find_network, uncertain
+from scenarios.schemes import SchemeSpec, read_scheme
+from scenarios.yaml_file import YamlFile, read_yaml
+
+SUFFIX = ".scenario.yaml"
+_File = YamlFile[entries.ScenarioFile]
+
+
+@dataclass(frozen=True)
+class Phase:
+    """`traffic` is a matrix, or the name of the scheme whose worst case it is."""
+
+    name: str
+    seconds: float
+    traffic: Matrix | str
+    load: float | None
+    events: tuple[Event, ...]
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Everything that could be checked without optimising has been. `settings` are the file's keys."""
+
+    name: str
+    network: Network
+    demands: Bounds | MatrixSet
+    schemes: tuple[SchemeSpec, ...]
+    phases: tuple[Phase, ...]
+    settings: entries.ScenarioFile
+
+
+def bundled_scenarios() -> dict[str, Path]:
+    """The scenarios that come with the package, by name."""
+    return {path.name.removesuffix(SUFFIX): path for path in sorted(Path(__file__).parent.glob(f"*{SUFFIX}"))}
+
+
+def load_scenario(source: PathLike) -> Scenario:
+    """Read a *.scenario.yaml file, or a bundled scenario by name."""
+    path, bundled = Path(source), bundled_scenarios()
+    if str(source) in bundled and not path.is_file():
+        path = bundled[str(source)]
+    elif not os.path.lexists(path) and not path.suffix:
+        raise unknown("scenario", str(source), bundled)
+    file = read_yaml(path, entries.ScenarioFile)
+    network = _network(file)
+    with file.at("demands"):
+        demands = _demands(file, network)
+    schemes = []
+    for index, entry in enumerate(file.content.schemes):
+        with file.at("schemes", index):
+            schemes.append(read_scheme(entry, file.folder, network, file.place("schemes", index)))
+    names = _unique(file, "schemes", [scheme.name for scheme in schemes])
+    _unique(file, "phases", [phase.name for phase in file.content.phases])
+    phases = tuple(_phase(file, index, network, demands, names) for index in range(len(file.content.phases)))
+    name = path.name.removesuffix(SUFFIX) if path.name.endswith(SUFFIX) else path.stem
+    return Scenario(name, network, demands, tuple(schemes), phases, file.content)
+
+
+def _unique(file: _File, key: str, names: list[str]) -> list[str]:
+    for index, name in enumerate(names):
+        if name in names[:index]:
+            raise InputError(f'two {key} are called "{name}".', file.place(key, index))
+    return names
+
+
+def _network(file: _File) -> Network:
+    topology, largest = file.content.topology, file.content.largest_component
+    with file.at("topology"):
+        if isinstance(topology, str):
+            network = find_network(topology, file.folder, largest_component=largest)
+        else:
+            network = _inline(file, topology).build(largest_component=largest)
+    network = replace(network, notes=(*file.notes, *network.notes))
+    for prefix, owner in file.content.prefixes.items():
+        with file.at("prefixes", prefix):
+            network.router(owner)
+    with file.at("prefixes"):
+        return network.with_prefixes(file.content.prefixes) if file.content.prefixes else network
+
+
+def _inline(file: _File, topology: entries.InlineTopology) -> Draft:
+    draft = Draft("inline")
+    for name in topology.routers:
+        draft.add_node(name)
+    for index, link in enumerate(topology.links):
+        where = ("topology", "links", index)
+        with file.at(*where):
+            if not topology.routers:
+                draft.mention(link.source, link.target)
+            draft.add_link(link.source, link.target, link.capacity, link.weight, place=file.place(*where))
+    return draft
+
+
+def _demands(file: _File, network: Network) -> Bounds | MatrixSet:
+    source, margin = file.content.demands, file.content.margin
+    if isinstance(source, list):
+        return uncertain(_flows(file, ("demands",), source, network), margin)
+    if isinstance(source, str):
+        return uncertain(find_demands(source, file.folder, network, seed=file.content.seed), margin)
+    demands = load_demands(file.folder / source.file, network, unit=source.unit)
+    return uncertain(demands, margin, source.percentiles, source.series)
+
+
+def _flows(file: _File, where: tuple[str | int, ...], flows: Sequence[entries.FlowEntry], network: Network) -> Demands:
+    listed = FlowList(network)
+    for index, flow in enumerate(flows):
+        with file.at(*where, index):
+            if flow.demand is not None and flow.min is None and flow.max is None:
+                listed.add(flow.source, flow.target, flow.demand)
+            elif flow.demand is None and flow.min is not None and flow.max is not None:
+                listed.add(flow.source, flow.target, flow.min, flow.max)
+            else:
+                raise InputError("a flow needs either demand, or min and max.")
+    return listed.matrix() if all(flow.max is None for flow in flows) else listed.bounds()
+
+
+def _phase(file: _File, index: int, network: Network, demands: Bounds | MatrixSet, schemes: list[str]) -> Phase:
+    entry = file.content.phases[index]
+    with file.at("phases", index, "traffic"):
+        traffic = _traffic(file, index, network, demands, schemes)
+        if isinstance(traffic, Matrix):
+            check_limit("flows", len(traffic.flows), MAX_FLOWS)
+            if not traffic.total:
+                raise InputError("every demand is zero.")
+    events, outage = [], Outage()
+    for number, written in sorted(enumerate(entry.events), key=lambda item: item[1].at):
+        with file.at("phases", index, "events", number):
+            event = Event(**dict(written), label=f"switch to {written.scheme}" if written.scheme else "")
+            if written.scheme and written.scheme not in schemes:
+                raise unknown("scheme", written.scheme, schemes)
+            outage = outage.after(event, network)
+            events.append(event)
+            check_times(events, entry.seconds)
+    return Phase(entry.name, entry.seconds, traffic, entry.load, tuple(events))
+
+
+def _traffic(
+    file: _File, index: int, network: Network, demands: Bounds | MatrixSet, schemes: list[str]
+) -> Matrix | str:
+    source = file.content.phases[index].traffic
+    if source == "base":
+        return demands.base
+    if isinstance(source, str) and source.startswith("worst:"):
+        scheme = source.removeprefix("worst:").strip()
+        if scheme not in schemes and scheme != "ecmp":
+            raise unknown("scheme", scheme, schemes)
+        return scheme
+    if isinstance(source, list):
+        found, time = _flows(file, ("phases", index, "traffic"), source, network), None
+    else:
+        named = entries.TrafficFile(file=source) if isinstance(source, str) else source
+        if not (file.folder / named.file).exists() and not Path(named.file).suffix:
+            raise unknown("traffic", named.file, ["base", *(f"worst:{name}" for name in schemes)])
+        found, time = load_demands(file.folder / named.file, network, unit=named.unit), named.time
+    if isinstance(found, MatrixSet) and time is not None:
+        if time not in found.labels:
+            raise unknown("time", time, found.labels)
+        return found.matrices[list(found.labels).index(time)]
+    if not isinstance(found, Matrix) or time is not None:
+        raise InputError("a phase sends one matrix: not bounds, and from a series the one named by `time`.")
+    return found
