@@ -54,7 +54,7 @@ class Speaker:
         self._externals: dict[Key, bytes] = {}
         self._outbox: list[Packet] = []
         self._neighbour: int | None = None
-        self._dead_at = math.inf
+        self._dead_at = self._describe_at = math.inf
         self._hello_at = self._flood_at = self._tidy_at = -math.inf
         self._forget_exchange()
 

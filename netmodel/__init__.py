@@ -1,6 +1,6 @@
 """Networks, demands, routings and their file formats."""
 
-from netmodel.conventions import inverse_capacity, paper_conventions, prune_leaves, share_capacity
+from netmodel.conventions import inverse_capacity, paper_conventions, prune_leaves, reverse_ties, share_capacity
 from netmodel.demands import Bounds, Demands, Matrix, MatrixSet, bimodal, gravity, no_knowledge
 from netmodel.errors import CheckError, CoyoteError, InputError, MachineError, SolverError
 from netmodel.formats.catalog import catalog
@@ -33,6 +33,7 @@ __all__ = [
     "no_knowledge",
     "paper_conventions",
     "prune_leaves",
+    "reverse_ties",
     "save_routing",
     "share_capacity",
 ]

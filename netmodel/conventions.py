@@ -49,6 +49,11 @@ def share_capacity(network: Network) -> Network:
     )
 
 
+def reverse_ties(network: Network) -> Network:
+    """List the routers backwards, so that links between equally distant routers point the other way in DAGs."""
+    return replace(network, routers=network.routers[::-1]).with_note("ties: the routers' order is reversed")
+
+
 def paper_conventions(network: Network) -> Network:
     """The network as Table I of the paper sees it: leaves pruned, capacity shared."""
     return share_capacity(prune_leaves(network))

@@ -26,6 +26,11 @@ class Clock:
         return self.deadline - time.monotonic()
 
     @property
+    def limit(self) -> float | None:
+        """The time left, as a `time_limit` argument."""
+        return None if self.deadline == math.inf else max(self.left, 0.0)
+
+    @property
     def expired(self) -> bool:
         return self.left <= 0
 

@@ -8,7 +8,7 @@ import numpy as np
 from netmodel.network import Bools, Floats
 from optimizer import kernel
 from optimizer.clock import Clock
-from optimizer.dags import ecmp_shares, normalized
+from optimizer.dags import ecmp_shares, normalized, router_totals
 from optimizer.lbfgs import minimize
 from optimizer.loads import router_traffic
 from optimizer.objective import Objective
@@ -16,6 +16,9 @@ from optimizer.problem import Problem
 
 FULL = (8, 16, 32, 64, 128, 256, 512, 1024, 2048)
 STEPS = 300
+_PRICE_LENGTH = 3.0
+# Both are divided by the sharpness.
+_LIFT, _LEAST_GAIN = 0.1, 0.01
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,8 @@ class Descent:
             self.objective.destinations[first_arcs],
             problem.network.tails[self.objective.links[first_arcs]],
         )
+        # [destination, router] whether there is more than one arc to split over.
+        self.choosing: Bools = router_totals(problem.network, dags.astype(float)) > 1
 
     def run(
         self,
@@ -74,11 +79,16 @@ class Descent:
                 break
         return point
 
+    def marginal_costs(self, point: Point, sharpness: float) -> tuple[Floats, Floats]:
+        """See `Objective.marginal_costs`."""
+        self.objective(self.flatten(point), sharpness, sharpness)
+        return self.objective.marginal_costs()
+
     def _sizes(self, point: Point) -> Floats:
         """Each group's length as roots. A long group turns slowly, so this preconditions the descent."""
         network = self.problem.network
         traffic = router_traffic(network, point.shares, self.problem.base.rates)[self._routers]
-        return np.concatenate([np.sqrt(traffic / traffic.mean() + 0.05), np.full(len(point.prices), PRICE)])
+        return np.concatenate([np.sqrt(traffic / traffic.mean() + 0.05), np.full(len(point.prices), _PRICE_LENGTH)])
 
     def _stage(
         self, point: Point, sharpness: float, power: float, free: Bools, sizes: Floats, steps: int, clock: Clock
@@ -86,7 +96,7 @@ class Descent:
         objective = self.objective
         simplices = self.flatten(point)
         # A root at zero has no gradient and could never come back.
-        lifted = np.where(free[self._groups], np.maximum(simplices, LIFT / sharpness / self._extent()), simplices)
+        lifted = np.where(free[self._groups], np.maximum(simplices, _LIFT / sharpness / self._extent()), simplices)
 
         def of_roots(roots: Floats) -> tuple[float, Floats]:
             kernel.to_simplices(roots, objective.starts, simplices)
@@ -94,7 +104,7 @@ class Descent:
             kernel.pull_back_simplices(roots, objective.starts, free, slope)
             return value, slope
 
-        roots, value = minimize(of_roots, np.sqrt(lifted) * sizes[self._groups], steps, TOL / sharpness, clock)
+        roots, value = minimize(of_roots, np.sqrt(lifted) * sizes[self._groups], steps, _LEAST_GAIN / sharpness, clock)
         kernel.to_simplices(roots, objective.starts, simplices)
         arcs = len(objective.links)
         shares = np.zeros_like(point.shares)
@@ -107,6 +117,3 @@ class Descent:
     def flatten(self, point: Point) -> Floats:
         objective = self.objective
         return np.concatenate([point.shares[objective.destinations, objective.links], point.prices.ravel()])
-
-
-PRICE, LIFT, TOL = 2.0, 0.1, 0.01

@@ -6,7 +6,7 @@ the loops over lanes become vector instructions.
 """
 
 from collections.abc import Callable
-from typing import ParamSpec, TypeVar, cast
+from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
 import numpy as np
@@ -24,7 +24,7 @@ _TINY = np.float32(1e-30)
 
 
 def compiled(function: Callable[_P, _R]) -> Callable[_P, _R]:
-    options = {"nogil": True, "fastmath": True, "error_model": "numpy"}
+    options: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy"}
     try:
         return cast(Callable[_P, _R], numba.njit(cache=True, **options)(function))
     except RuntimeError:  # Numba found no folder that it may write its cache to.

@@ -1,6 +1,7 @@
 """HiGHS, kept alive between solves, and the flow constraints that the linear programs share."""
 
 import math
+from typing import Any
 
 import highspy
 import numpy as np
@@ -30,7 +31,7 @@ class LinearProgram:
         model.a_matrix_.index_ = matrix.indices
         model.a_matrix_.value_ = matrix.data
         self._columns = np.arange(matrix.shape[1], dtype=np.int32)
-        self._highs = highspy.Highs()
+        self._highs: Any = highspy.Highs()
         tolerances = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
         for name, value in {"output_flag": False, "threads": 1, **tolerances, **options}.items():
             self._highs.setOptionValue(name, value)

@@ -26,6 +26,8 @@ _LANES = 64
 _THREAD_FROM = 150_000
 # Keeps every distance above zero.
 _LEAST_PRICE = 1e-8
+# The jump from a pair's lowest to its highest demand is rounded off over 1/(this × sharpness) of a unit load.
+_STEEPNESS = 6
 
 
 def cores() -> int:
@@ -51,9 +53,8 @@ class Objective:
         heads = self.destinations * size + network.heads[self.links]
         self.arcs = np.stack([tails, heads, problem.resources[self.links]], axis=1).astype(np.uint32)
         self.router_starts = np.flatnonzero(np.diff(tails, prepend=-1))
-        price_rows = np.arange(0 if problem.matrices else count) + 1
-        starts = [self.router_starts, [len(tails)], len(tails) + count * price_rows]
-        self.starts = np.concatenate(starts).astype(np.uint32)
+        price_rows = np.arange(1 if problem.matrices else count + 1)
+        self.starts = np.append(self.router_starts, len(tails) + count * price_rows).astype(np.uint32)
 
         kind = _ListBlock if problem.matrices else _ObliviousBlock if problem.oblivious else _BoxBlock
         large = count * len(tails) > _THREAD_FROM
@@ -75,10 +76,6 @@ class Objective:
             block.add_slope(slope, factor / total)
         self._weights = [factor / total for factor in factors]
         return math.log(highest) + math.log(total) / power, slope
-
-    def ratios(self) -> Floats:
-        """[resource] each link's smooth ratio at the last point."""
-        return np.concatenate([block.ratio[: block.width] for block in self._blocks]).astype(float)
 
     def marginal_costs(self) -> tuple[Floats, Floats]:
         """([destination, link] ∂value/∂share, also off the DAGs; [destination, router] ∂value/∂load)."""
@@ -191,7 +188,7 @@ class _BoxBlock(_PricedBlock):
 
     def find_ratios(self, point: Floats, sharpness: float) -> None:
         self.find_distances(point, sharpness)
-        self._steep = np.float32(2 * sharpness) / self.draw
+        self._steep = np.float32(_STEEPNESS * sharpness) / self.draw
         kernel.box_ratios(self.pairs, self._box, self.load, self.slots, self._steep, self.ratio, self._cost)
 
     def pull_back(self, weight: Singles) -> None:

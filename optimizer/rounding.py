@@ -1,4 +1,4 @@
-"""Round splits to whole next hops."""
+"""Round splits to whole next hops, router by router, with no regard to the ratio."""
 
 import numpy as np
 
@@ -7,25 +7,27 @@ from netmodel.limits import MAX_NEXT_HOPS
 from netmodel.network import Floats
 from optimizer.dags import normalized, router_totals
 
-# Of two roundings that are about as near, the one with fewer next hops needs fewer lies.
-_COST_OF_A_NEXT_HOP = 2e-6
 
+def nearest(network: Network, shares: Floats, virtual_links: int, hop_cost: Floats | float = 1e-9) -> Floats:
+    """The nearest shares with at most `virtual_links` extra next hops per interface.
 
-def nearest(network: Network, shares: Floats, virtual_links: int) -> Floats:
-    """The nearest shares with at most `virtual_links` extra next hops per interface."""
+    Every next hop takes a lie, so each counts as `hop_cost` [destination, router] of squared error.
+    """
+    links = np.arange(len(network.links))
     largest = np.zeros((len(network.routers), len(shares)))
     np.maximum.at(largest, network.tails, shares.T)
     relative = shares / np.maximum(largest.T[:, network.tails], 1e-300)
-    # One next hop on the largest share is always possible.
-    first = np.full(largest.shape, len(network.links))
-    np.minimum.at(first, network.tails, np.where(relative == 1, np.arange(len(network.links)), len(network.links)).T)
-    best = (first.T[:, network.tails] == np.arange(len(network.links))).astype(float)
-    least = router_totals(network, (best - shares) ** 2) + _COST_OF_A_NEXT_HOP
+    # A single next hop, on the first of the largest shares, is always possible.
+    first = np.full(largest.shape, len(links))
+    np.minimum.at(first, network.tails, np.where(relative == 1, links, len(links)).T)
+    best: Floats = (first.T[:, network.tails] == links).astype(float)
+    least = router_totals(network, (best - shares) ** 2) + hop_cost
+    # Try the largest share as 1, 2, 3, … next hops, and the steps between, with the others in proportion.
     for top in np.arange(0.625, min(virtual_links + 1, MAX_NEXT_HOPS) + 0.5, 0.125):
         counts = np.rint(relative * top)
         totals = router_totals(network, counts)
         rounded = normalized(network, counts)
-        error = router_totals(network, (rounded - shares) ** 2) + _COST_OF_A_NEXT_HOP * totals
+        error = router_totals(network, (rounded - shares) ** 2) + hop_cost * totals
         better = (error < least) & (totals <= MAX_NEXT_HOPS)
         least = np.where(better, error, least)
         best = np.where(better[:, network.tails], rounded, best)

@@ -1,22 +1,23 @@
 """The TE schemes."""
 
 from dataclasses import dataclass
-from typing import Literal, TypedDict, Unpack, get_args
-
-import numpy as np
+from typing import Literal, NamedTuple, TypedDict, Unpack, get_args
 
 from netmodel import Demands, InputError, Network, Routing, no_knowledge
 from netmodel.errors import unknown
 from netmodel.formats.documents import demands_document, routing_document
 from netmodel.formats.storage import Document, PathLike, write_document
+from netmodel.network import Floats
 from optimizer.clock import Clock, Progress
 from optimizer.dags import GivenDags, ecmp_shares
 from optimizer.problem import Normalizer, Problem
 from optimizer.rounding import nearest
 from optimizer.worst import WorstCase, find_worst
 
-Scheme = Literal["ecmp", "coyote", "coyote-oblivious"]
+Scheme = Literal["ecmp", "base", "coyote", "coyote-oblivious", "coyote-plus"]
 SCHEMES: tuple[Scheme, ...] = get_args(Scheme)
+Solver = Literal["descent", "gp"]
+SOLVERS: tuple[Solver, ...] = get_args(Solver)
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,18 @@ def solution_document(solution: Solution) -> Document:
     }
 
 
+class Options(TypedDict, total=False):
+    """The keyword arguments of `optimize`."""
+
+    virtual_links: int | None
+    normalize: Normalizer
+    dags: GivenDags | None
+    solver: Solver
+    seed: int
+    time_limit: float | None
+    progress: Progress | None
+
+
 def optimize(
     network: Network,
     demands: Demands,
@@ -61,37 +74,76 @@ def optimize(
     virtual_links: int | None = 10,
     normalize: Normalizer = "any",
     dags: GivenDags | None = None,
+    solver: Solver = "descent",
+    seed: int = 0,
+    time_limit: float | None = None,
     progress: Progress | None = None,
 ) -> Solution:
-    """Compute one scheme's routing and its exact worst-case ratio."""
-    from optimizer.descent import FULL, Descent, first_point
+    """Compute one scheme's routing and its exact worst-case ratio over `demands`.
 
+    `virtual_links` is the most extra next hops per interface; None keeps the ideal fractions.
+    `dags` gives some destinations the links [from, to] that they may use. After `time_limit`
+    seconds the best routing so far is returned, and its ratio may be only an upper bound.
+    """
     if scheme not in SCHEMES:
         raise unknown("scheme", scheme, SCHEMES)
+    if solver not in SOLVERS:
+        raise unknown("solver", solver, SOLVERS)
     if virtual_links is not None and virtual_links < 0:
         raise InputError(f"virtual links are {virtual_links}; they must be 0 or more.")
-    clock = Clock.start(None, progress)
+    clock = Clock.start(time_limit, progress)
     problem = Problem(network, demands, normalize, dags)
-    shares = ecmp_shares(network, problem.dags if scheme != "ecmp" else None)
-    worst = find_worst(problem, shares, None, clock)
-    if scheme != "ecmp":
-        target = problem if scheme == "coyote" else Problem(network, no_knowledge(network), normalize, dags)
-        point = Descent(target, target.dags).run(first_point(target, target.dags), FULL, clock)
-        found = nearest(network, point.shares, virtual_links) if virtual_links is not None else point.shares
-        its_worst = find_worst(problem, found, None, clock)
-        if scheme != "coyote" or its_worst.ratio < worst.ratio:
-            shares, worst = found, its_worst
-    routing = Routing.from_shares(network, np.asarray(shares))
-    return Solution(scheme, routing, worst, demands.on(network), normalize, virtual_links, dags)
+    if scheme in ("ecmp", "base"):
+        shares = ecmp_shares(network) if scheme == "ecmp" else _base_shares(problem, virtual_links)
+        found = _judged(problem, shares, None, clock)
+    elif scheme == "coyote-oblivious":
+        blind = Problem(network, no_knowledge(network), normalize, dags)
+        found = _judged(problem, _coyote(blind, virtual_links, solver, seed, clock.part(0.8)).shares, None, clock)
+    elif scheme == "coyote":
+        found = _coyote(problem, virtual_links, solver, seed, clock)
+    else:
+        found = _coyote_plus(problem, virtual_links, solver, seed, clock)
+    routing = Routing.from_shares(network, found.shares)
+    return Solution(scheme, routing, found.worst, demands.on(network), normalize, virtual_links, dags)
 
 
-class Options(TypedDict, total=False):
-    """The keyword arguments of `optimize`."""
+class _Judged(NamedTuple):
+    shares: Floats
+    worst: WorstCase
 
-    virtual_links: int | None
-    normalize: Normalizer
-    dags: GivenDags | None
-    progress: Progress | None
+
+def _judged(problem: Problem, shares: Floats, prices: Floats | None, clock: Clock) -> _Judged:
+    return _Judged(shares, find_worst(problem, shares, prices, clock))
+
+
+def _base_shares(problem: Problem, virtual_links: int | None) -> Floats:
+    shares = problem.optimum.shares(problem.base.rates)
+    return shares if virtual_links is None else nearest(problem.network, shares, virtual_links)
+
+
+def _coyote(problem: Problem, virtual_links: int | None, solver: Solver, seed: int, clock: Clock) -> _Judged:
+    """The search's routing, or ECMP if that is as good: it needs no lies."""
+    from optimizer.search import Search
+
+    point = Search(problem, virtual_links, seed).coyote(solver, clock.part(0.7))
+    found = _judged(problem, point.shares, point.prices, clock)
+    plain = ecmp_shares(problem.network, problem.dags)
+    # Usually ECMP is worse even on the search's own worst matrix, which saves finding ECMP's.
+    rates = problem.pairs(found.worst.matrix)
+    ours, theirs = ((rates @ problem.unit_loads(shares)).max() for shares in (found.shares, plain))
+    if found.worst.exact and theirs > ours * (1 + 1e-6):
+        return found
+    fallback = _judged(problem, plain, None, clock)
+    return fallback if fallback.worst.ratio <= found.worst.ratio * (1 + 1e-9) else found
+
+
+def _coyote_plus(problem: Problem, virtual_links: int | None, solver: Solver, seed: int, clock: Clock) -> _Judged:
+    from optimizer.search import Search
+
+    plain = _coyote(problem, virtual_links, solver, seed, clock.part(0.35))
+    point = Search(problem, virtual_links, seed).coyote_plus(clock.part(0.75))
+    found = _judged(problem, point.shares, point.prices, clock)
+    return found if found.worst.ratio < plain.worst.ratio else plain
 
 
 def ecmp(network: Network) -> Routing:
@@ -113,5 +165,20 @@ def adopt(name: str, routing: Routing, demands: Demands, **options: Unpack[Optio
         if limit is not None:
             routing = Routing.from_shares(network, nearest(network, routing.shares, limit))
     normalize, dags = options.get("normalize", "any"), options.get("dags")
-    worst = find_worst(Problem(network, demands, normalize, dags), routing.shares, None, Clock())
+    clock = Clock.start(options.get("time_limit"), options.get("progress"))
+    worst = find_worst(Problem(network, demands, normalize, dags), routing.shares, None, clock)
     return Solution(name, routing, worst, demands.on(network), normalize, limit, dags)
+
+
+def search_weights(
+    network: Network,
+    demands: Demands,
+    *,
+    seed: int = 0,
+    time_limit: float | None = None,
+    progress: Progress | None = None,
+) -> Network:
+    """The network with the best weights found for ECMP's worst case. Never worse than inverse capacity."""
+    from optimizer.local_search import search
+
+    return search(Problem(network, demands), seed, Clock.start(time_limit, progress))

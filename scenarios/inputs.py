@@ -16,12 +16,17 @@ from netmodel import (
     inverse_capacity,
     load_demands,
     load_network,
+    prune_leaves,
+    reverse_ties,
+    share_capacity,
 )
 from netmodel.demands import base_matrix
 from netmodel.errors import unknown
 from netmodel.formats.catalog import catalog_files
+from optimizer import search_weights
+from optimizer.clock import Clock
 
-Weights = Literal["given", "inverse-capacity"]
+Weights = Literal["given", "inverse-capacity", "local-search"]
 DEMAND_MODELS = ("gravity", "bimodal")
 DEFAULT_MARGIN = 2.0
 
@@ -32,6 +37,13 @@ def find_network(name: str, folder: Path, *, largest_component: bool = False) ->
     if path.exists() or (path.suffix and name not in catalog_files()):
         return load_network(path, largest_component=largest_component)
     return load_network(name, largest_component=largest_component)
+
+
+def with_conventions(network: Network, *, pruned: bool, shared: bool, ties_reversed: bool) -> Network:
+    for wanted, convention in ((pruned, prune_leaves), (shared, share_capacity), (ties_reversed, reverse_ties)):
+        if wanted:
+            network = convention(network)
+    return network
 
 
 def find_demands(
@@ -63,7 +75,10 @@ def uncertain(
     return Bounds(demands.low.scaled(1 / (margin or 1)), demands.high.scaled(margin or 1), demands.base)
 
 
-def reweighted(network: Network, weights: Weights) -> Network:
+def reweighted(network: Network, weights: Weights, demands: Demands, seed: int, clock: Clock) -> Network:
     if weights == "given":
         return network
+    if weights == "local-search":
+        found = search_weights(network, demands, seed=seed, time_limit=clock.limit, progress=clock.report)
+        return found.with_note("weights: found by local search")
     return inverse_capacity(network).with_note("weights: set inversely proportional to capacity")

@@ -9,7 +9,7 @@ from netmodel import Demands, InputError, Matrix, Network, Routing
 from netmodel.errors import located
 from netmodel.network import Pair
 from optimizer import Solution, at_load
-from optimizer.clock import Progress, silent
+from optimizer.clock import Clock, Progress, silent
 from optimizer.schemes import Options
 from scenarios.events import Event, Outage
 from scenarios.inputs import reweighted
@@ -41,8 +41,8 @@ class Plan:
 
 def make_plan(scenario: Scenario, progress: Progress = silent) -> Plan:
     settings = scenario.settings
-    network = reweighted(scenario.network, settings.weights)
-    options = Options(virtual_links=settings.virtual_links, normalize=settings.normalize)
+    network = reweighted(scenario.network, settings.weights, scenario.demands, settings.seed, Clock(report=progress))
+    options = Options(virtual_links=settings.virtual_links, normalize=settings.normalize, seed=settings.seed)
     failures = [links for phase in scenario.phases for links in _failures(phase, network)]
     schemes = {}
     for spec in scenario.schemes:

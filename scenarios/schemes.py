@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Unpack, cast
+from typing import Unpack
 
 from fibbing.deployment import Policy
 from netmodel import Demands, InputError, Network, Routing, load_routing
@@ -64,7 +64,7 @@ def read_scheme(entry: SchemeEntry | str, folder: Path, network: Network, place:
         return replace(spec, splits=entry.splits)
     if entry.scheme is None and entry.name not in SCHEMES and entry.weights is None:
         raise InputError(f'the scheme "{entry.name}" needs one of scheme, weights, splits, routing and function.')
-    return replace(spec, builtin=entry.scheme or cast(Scheme, entry.name if entry.name in SCHEMES else "ecmp"))
+    return replace(spec, builtin=entry.scheme or (entry.name if entry.name in SCHEMES else "ecmp"))
 
 
 def _weights(entries: list[WeightEntry], network: Network) -> dict[Pair, int]:

@@ -4,21 +4,22 @@ from argparse import Namespace
 from pathlib import Path
 
 from harness.cli.output import Output
-from netmodel import Bounds, InputError, MatrixSet, Network, Routing, load_routing, prune_leaves, share_capacity
+from netmodel import Bounds, InputError, MatrixSet, Network, Routing, load_routing
 from netmodel.errors import located
 from optimizer.rounding import nearest
-from scenarios.inputs import find_demands, find_network, uncertain
+from scenarios.inputs import find_demands, find_network, uncertain, with_conventions
 
 
 def read_network(options: Namespace) -> tuple[Network, Network]:
     """(the network as read, the one to work on). Demand files name the routers of the first."""
-    whole = network = find_network(options.topology, Path(), largest_component=options.largest_component)
+    whole = find_network(options.topology, Path(), largest_component=options.largest_component)
     with located(options.topology):
-        if options.prune_leaves or options.paper:
-            network = prune_leaves(network)
-        if options.shared_capacity or options.paper:
-            network = share_capacity(network)
-    return whole, network
+        return whole, with_conventions(
+            whole,
+            pruned=options.prune_leaves or options.paper,
+            shared=options.shared_capacity or options.paper,
+            ties_reversed=options.reverse_ties,
+        )
 
 
 def read_demands(options: Namespace, whole: Network, network: Network) -> Bounds | MatrixSet:

@@ -10,7 +10,10 @@ from harness.lab import machine
 def main(_options: Namespace, output: Output) -> int:
     checks = machine.checks()
     ready = not any(check.remedy for check in checks)
-    rows = ((check.name, "LACKING" if check.remedy else "ok", check.found, check.remedy) for check in checks)
+    rows = (
+        (check.name, "LACKING" if check.remedy else "ok", check.found, check.remedy or check.warning)
+        for check in checks
+    )
     output.table(("Check", "", "found", "remedy"), rows, names=4)
     output.line(
         "This machine can run the lab."

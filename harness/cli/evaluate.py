@@ -4,12 +4,14 @@ from argparse import Namespace
 
 from harness.cli.arguments import read_demands
 from harness.cli.output import Output
+from harness.cli.ratios import show_lower_bound, show_ratio
 from netmodel import Demands, Network
 from netmodel.demands import base_matrix
 from netmodel.formats.documents import demands_from, matrix_document, routing_from
 from netmodel.formats.storage import Document, expecting, read_document
 from netmodel.units import format_rate
 from optimizer import stretch, utilization, worst_case
+from optimizer.clock import Clock
 from optimizer.dags import augmented_dags
 
 _SHOWN = 8
@@ -25,7 +27,8 @@ def main(options: Namespace, output: Output) -> int:
         augmented_dags(network, dags)
     demands = _demands(options, network, stored)
     normalize = options.normalize or document.get("normalize", "any")
-    worst = worst_case(routing, demands, normalize=normalize, dags=dags, progress=output.progress)
+    clock = Clock.start(options.time_limit, output.progress)
+    worst = worst_case(routing, demands, normalize=normalize, dags=dags, time_limit=clock.limit, progress=clock.report)
     usual, extreme = utilization(routing, base_matrix(demands)), utilization(routing, worst.matrix)
     report: Document = {
         "ratio": worst.ratio,
@@ -39,7 +42,9 @@ def main(options: Namespace, output: Output) -> int:
         ],
         "worst_matrix": matrix_document(worst.matrix),
     }
-    output.line(f"Worst-case ratio {worst.ratio:.4f} (--normalize {normalize}), on {' → '.join(worst.link)}.")
+    show_ratio(str(options.routing), worst, normalize, output)
+    if options.lower_bound:
+        report["lower_bound"] = show_lower_bound(demands.on(network), normalize, dags, clock, output)
     output.line(f"Paths have {report['stretch']:.3f} times as many hops as ECMP's.\n")
     busiest = sorted(extreme, key=lambda pair: -extreme[pair])[:_SHOWN]
     output.table(
@@ -49,7 +54,7 @@ def main(options: Namespace, output: Output) -> int:
     largest = sorted(worst.matrix.flows.items(), key=lambda flow: -flow[1])[:_SHOWN]
     output.table(("Largest demands of the worst matrix", "rate"), ((" → ".join(p), format_rate(r)) for p, r in largest))
     output.document(report)
-    return 0
+    return 3 if options.lower_bound and report["lower_bound"] is None else 0
 
 
 def _demands(options: Namespace, network: Network, stored: Demands | None) -> Demands:

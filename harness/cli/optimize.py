@@ -5,29 +5,37 @@ from pathlib import Path
 
 from harness.cli.arguments import read_demands, read_network
 from harness.cli.output import Output
+from harness.cli.ratios import show_lower_bound, show_ratio
+from optimizer.clock import Clock
+from optimizer.problem import Normalizer
 from optimizer.schemes import solution_document
 from scenarios.inputs import reweighted
 from scenarios.schemes import read_scheme
 
 
 def main(options: Namespace, output: Output) -> int:
+    clock = Clock.start(options.time_limit, output.progress)
     whole, network = read_network(options)
     demands = read_demands(options, whole, network)
     spec = read_scheme(options.scheme, Path(), network)
     output.assumptions(network.notes)
-    normalize = options.normalize or ("dag" if options.paper else "any")
+    normalize: Normalizer = options.normalize or ("dag" if options.paper else "any")
     solution = spec.solve(
-        reweighted(network, options.weights),
+        reweighted(network, options.weights, demands, options.seed, clock.part(0.4)),
         demands,
         virtual_links=getattr(options, "virtual_links", None if options.paper else 10),
         normalize=normalize,
-        progress=output.progress,
+        solver=options.solver,
+        seed=options.seed,
+        time_limit=clock.limit,
+        progress=clock.report,
     )
     if options.output:
         solution.save(options.output)
-    output.document(solution_document(solution))
-    against = "of any shape" if normalize == "any" else "inside the DAGs"
-    output.line(f"{solution.scheme} on {network.name}: worst-case ratio {solution.ratio:.4f}")
-    output.line(f"Relative to the best routing {against}; reached on {' → '.join(solution.worst.link)}.")
+    document = solution_document(solution)
+    show_ratio(f"{solution.scheme} on {network.name}", solution.worst, normalize, output)
+    if options.lower_bound:
+        document["lower_bound"] = show_lower_bound(solution.demands, normalize, None, clock, output)
     output.line(f"Wrote {options.output}." if options.output else "Add -o routing.json to save the routing.")
-    return 0
+    output.document(document)
+    return 3 if options.lower_bound and document["lower_bound"] is None else 0

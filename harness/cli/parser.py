@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, get_args
 
 from netmodel import InputError
+from optimizer.schemes import SCHEMES, SOLVERS
 from scenarios import fields
 from scenarios.inputs import Weights
 
@@ -51,6 +52,7 @@ def _topology_options(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="Table I's conventions: the two options above, --normalize dag and --virtual-links inf",
     )
+    add("--reverse-ties", action="store_true", help="in DAGs, point links between equally distant routers the other way")
 
 
 def _demand_options(parser: argparse.ArgumentParser, default: str) -> None:
@@ -87,6 +89,13 @@ def _ratio_options(parser: argparse.ArgumentParser) -> None:
         choices=("any", "dag"),
         help="measure against the best routing of any shape (default), or inside the augmented DAGs",
     )
+    add(
+        "--time-limit",
+        type=_typed(fields.positive),
+        metavar="SECONDS",
+        help="stop with the best routing so far; its ratio may then be only an upper bound",
+    )
+    add("--lower-bound", action="store_true", help="also compute the least ratio that any routing could have")
 
 
 def _virtual_links(parser: argparse.ArgumentParser, note: str) -> None:
@@ -115,7 +124,8 @@ def _optimize(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("topology", metavar="TOPOLOGY", help="a file, or a catalog name such as topozoo/Abilene")
     add("-o", "--output", type=Path, metavar="routing.json")
-    add("--scheme", default="coyote", help="ecmp, coyote (default) or coyote-oblivious")
+    add("--scheme", default="coyote", help=f"{', '.join(SCHEMES)}, module:function or an installed one (default: coyote)")
+    add("--solver", choices=SOLVERS, default="descent", help="gp is the paper's geometric program (default: descent)")
     add("--weights", choices=get_args(Weights), default="given", help="default: given, where the file has them")
     _virtual_links(parser, " (default: 10; inf keeps the ideal fractions)")
     _ratio_options(parser)

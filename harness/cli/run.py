@@ -5,6 +5,7 @@ from argparse import Namespace
 from harness import summary
 from harness.cli.output import Output
 from harness.folders import fresh_folder
+from harness.lab import machine
 from harness.result import EXIT_STATUS, PhaseResult, Result, result_document
 from harness.runner import run_scenario
 from scenarios import load_scenario
@@ -15,6 +16,8 @@ _STYLES = {"passed": "bold green", "failed": "bold red"}
 def main(options: Namespace, output: Output) -> int:
     scenario = load_scenario(options.scenario)
     output.assumptions(scenario.network.notes)
+    machine.require_emulation()
+    output.assumptions(f"{check.name} {check.found}: {check.warning}" for check in machine.checks() if check.warning)
     folder = options.out or fresh_folder(scenario.name)
 
     def tell(phase: PhaseResult) -> None:

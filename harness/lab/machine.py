@@ -55,11 +55,12 @@ _BYTES_PER_LSA_COPY = 900
 
 @dataclass(frozen=True)
 class Check:
-    """`remedy` is empty if the check passed."""
+    """`remedy` is empty if the check passed. A `warning` does not stop the lab."""
 
     name: str
     found: str
     remedy: str = ""
+    warning: str = ""
 
 
 def search_path() -> str:
@@ -113,7 +114,10 @@ def _tool(name: str) -> Check:
     except (OSError, subprocess.TimeoutExpired) as error:
         return Check(name, f"does not run ({error})", remedy)
     version = re.search(r"\d+\.\d+(\.\d+)?", done.stdout + done.stderr)
-    return Check(name, version[0] if version else "present")
+    found = version[0] if version else "present"
+    if name == "iperf3" and found.startswith(("3.16", "3.17")):
+        return Check(name, found, warning="Each sender of this version keeps a core busy. Install 3.18 or later.")
+    return Check(name, found)
 
 
 def _frr_user() -> Check:

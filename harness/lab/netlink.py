@@ -45,7 +45,7 @@ class Monitor:
         """The test traffic's queue on each shaped interface."""
         self._queries.send(_HEADER.pack(_HEADER.size + _QDISC.size, _GET_QDISC, _DUMP, 0, 0) + bytes(_QDISC.size))
         now = time.monotonic()
-        readings = {}
+        readings: dict[str, QueueReading] = {}
         while True:
             for kind, body in _messages(self._queries.recv(2**16)):
                 if kind <= _DONE:

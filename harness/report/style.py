@@ -5,6 +5,7 @@ import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
@@ -25,7 +26,7 @@ def wrapped(name: str, width: int, lines: int = 3) -> str:
 @contextmanager
 def drawing() -> Iterator[None]:
     """Figures must be made and saved inside this."""
-    settings = {
+    settings: Any = {
         # A name with dollar signs is text, not mathematics.
         "text.parse_math": False,
         "font.size": 9,

@@ -16,6 +16,8 @@ from netmodel.network import Link, Network, Pair
 from netmodel.units import format_rate
 
 _DEFAULT_CAPACITY = 1e9
+# For formats that give only weights, and mean capacity to be their inverse.
+WEIGHT_ONE_CAPACITY = 1e11
 
 
 @dataclass(frozen=True)

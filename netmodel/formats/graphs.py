@@ -67,10 +67,10 @@ def _folded(attributes: Attributes) -> dict[str, Any]:
 
 def _position(attributes: Attributes) -> tuple[float, float] | None:
     # Positions only place routers in figures, so unusable ones are passed over.
-    pairs = [attributes.get("pos"), *((attributes.get(x), attributes.get(y)) for x, y in _COORDINATES)]
+    pairs: list[Any] = [attributes.get("pos"), *((attributes.get(x), attributes.get(y)) for x, y in _COORDINATES)]
     for pair in pairs:
         try:
-            x, y = pair or ()
+            x, y = pair
             return float(x), float(y)
         except (TypeError, ValueError):
             continue

@@ -10,6 +10,7 @@ from netmodel.formats.catalog import catalog_files
 from netmodel.formats.draft import Draft
 from netmodel.formats.edge_list import read_edge_list
 from netmodel.formats.graphs import read_networkx, read_node_link
+from netmodel.formats.lgf import read_lgf
 from netmodel.formats.text import Text, read_text
 from netmodel.network import Network
 
@@ -18,6 +19,7 @@ _READERS: dict[str, Callable[[Text, Draft], None]] = {
     ".tsv": read_edge_list,
     ".txt": read_edge_list,
     ".json": read_node_link,
+    ".lgf": read_lgf,
 }
 
 

@@ -1,0 +1,35 @@
+"""Ratios and bounds in words."""
+
+from harness.cli.output import Output
+from netmodel import Demands, MachineError
+from netmodel.demands import base_matrix
+from optimizer import WorstCase, lower_bound
+from optimizer.clock import Clock
+from optimizer.dags import GivenDags
+from optimizer.problem import Normalizer
+
+
+def show_ratio(title: str, worst: WorstCase, normalize: Normalizer, output: Output) -> None:
+    against = f"Relative to the best routing {'of any shape' if normalize == 'any' else 'inside the DAGs'}"
+    if worst.exact:
+        output.line(f"{title}: worst-case ratio {worst.ratio:.4f}")
+        output.line(f"{against}; reached on {' → '.join(worst.link)}.")
+    else:
+        output.line(f"{title}: worst-case ratio at most {worst.ratio + 5e-5:.4f}")
+        output.line(f"{against}. The time limit left only this proven bound; `coyote evaluate` finds the exact ratio.")
+
+
+def show_lower_bound(
+    demands: Demands, normalize: Normalizer, dags: GivenDags | None, clock: Clock, output: Output
+) -> float | None:
+    """None if the program is too large or too slow, which leaves the other results standing."""
+    output.progress("lower bound")
+    try:
+        bound = lower_bound(
+            base_matrix(demands).network, demands, normalize=normalize, dags=dags, time_limit=clock.limit
+        )
+    except MachineError as error:
+        output.note(f"coyote: no lower bound. {error}")
+        return None
+    output.line(f"No routing, even one that depends on the source, has a ratio below {bound:.4f}.")
+    return bound
