@@ -1,0 +1,102 @@
+import math
+
+import pytest
+
+from harness import predict
+from netmodel import InputError
+from scenarios import bundled_scenarios, load_scenario
+from scenarios.plan import make_plan
+
+SCENARIO = """\
+topology:
+  links:
+    - {source: NO, target: 007, capacity: 1M}
+    - {source: 007, target: 1e3, capacity: 1M}
+    - {source: 1e3, target: NO, capacity: 1M}
+margin: 2
+schemes: [ecmp, coyote]
+phases:
+  - {name: usual, seconds: 5, traffic: base, load: 0.5}
+"""
+
+
+def test_names_stay_text(write):
+    assert load_scenario(write("a.scenario.yaml", SCENARIO)).network.routers == ("NO", "007", "1e3")
+
+
+def test_paths_are_relative_to_the_scenario(write):
+    write("deep/links.csv", "source,target,capacity\na,b,1M\n")
+    write("deep/peak.csv", "source,target,demand\na,b,5k\n")
+    path = write("deep/a.scenario.yaml", "topology: links.csv\nphases: [{name: peak, traffic: peak.csv}]\n")
+    assert load_scenario(path).phases[0].traffic.flows == {("a", "b"): 5e3}
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("margin:", "margn:", 'line 6: unknown key "margn". Did you mean "margin"'),
+        ("seconds:", "secnds:", 'line 9: unknown key "secnds". Did you mean "seconds"'),
+        ("margin: 2", "margin: 0.5", 'line 6: margin "0.5" must be at least 1'),
+        ("margin: 2", "margin: .nan", "line 6: margin .* is not a number"),
+        ("margin: 2", "margin: [2]", "line 6: margin must be a single value"),
+        ("margin: 2", "margin: 2\nmargin: 3", 'line 7: the key "margin" stands twice'),
+        ("margin: 2", "normalize: dags", 'line 6: .* Did you mean "dag"'),
+        ("margin: 2", "prefixes: {p: N0}", 'line 6: unknown router "N0"'),
+        ("margin: 2", "demands: gravty", 'line 6: .* Did you mean "gravity"'),
+        ("margin: 2", "format_version: 2", "line 6: format_version must be less than or equal to 1"),
+        ("NO, capacity: 1M", "NO, capacity: -1M", "line 5: capacity .* is negative"),
+        ("coyote]", "coyot]", 'line 7: unknown scheme "coyot". Did you mean "coyote"'),
+        ("coyote]", "ecmp]", 'line 7: two schemes are called "ecmp"'),
+        ("coyote]", "{name: coyote, dags: {NO: [[007, NO]]}}]", "line 7: .* no link out of 1e3"),
+        ("traffic: base", 'traffic: "worst:mine"', 'line 9: unknown scheme "mine"'),
+        ("traffic: base", "traffic: [{source: NO, target: 07, demand: 1}]", 'line 9: .* Did you mean "007"'),
+        ("traffic: base", "traffic: [{source: NO, target: 007, min: 2, max: 1}]", "line 9: min .* above max"),
+        ("seconds: 5", "seconds: 1e9", "line 9: .* 1 to 3600 s"),
+        ("load: 0.5", "load: 0", "line 9: load must be greater than 0"),
+        ("load: 0.5", "events: [{at: 9, controller: down}]", "line 9: events must be"),
+        ("load: 0.5", "events: [{at: 2, link_up: [NO, 007]}]", "line 9: .* changes nothing"),
+        ("phases:\n  -", "phases:\n\t-", "line 9: is not valid YAML.* not tabs"),
+        ("margin: 2", "x: " + "[" * 5000, "line 6: .*nest"),
+    ],
+)
+def test_mistakes_are_named_with_their_line(write, old, new, message):
+    with pytest.raises(InputError, match=rf"a\.scenario\.yaml, {message}"):
+        load_scenario(write("a.scenario.yaml", SCENARIO.replace(old, new)))
+
+
+def test_aliases_cannot_blow_a_file_up(write):
+    levels = "".join(f"l{level + 1}: &l{level + 1} [{f'*l{level}, ' * 10}]\n" for level in range(12))
+    with pytest.raises(InputError, match="more than the limit"):
+        load_scenario(write("a.scenario.yaml", f"l0: &l0 x\n{levels}"))
+
+
+@pytest.mark.parametrize("name", bundled_scenarios())
+def test_bundled_scenarios_load(name):
+    assert load_scenario(name).settings.description
+
+
+def test_the_running_example_has_the_papers_ratios_and_one_lie():
+    schemes = make_plan(load_scenario("running-example")).schemes
+    ratios = [scheme.solution.ratio for scheme in schemes.values()]
+    assert ratios == pytest.approx([3 / 2, 4 / 3, math.sqrt(5) - 1], abs=1e-3)
+    assert len(schemes["fig1c"].deployment.lies) == 1
+
+
+def test_the_papers_splits_come_out_even():
+    splits = make_plan(load_scenario("paper")).schemes["coyote"].solution.routing.splits
+    assert splits["t1"]["s1"] == {"s2": 0.5, "t": 0.5}
+    assert splits["t2"]["s2"] == {"s1": 0.5, "t": 0.5}
+
+
+@pytest.mark.parametrize(
+    ("name", "losses"),
+    [
+        ("paper", {"te1": [0.5, 0, 0.5], "te2": [0.5, 0.25, 0], "coyote": [0, 0, 0]}),
+        ("abilene", {"ecmp": [0, 0.027, 0], "coyote": [0, 0, 0]}),
+    ],
+)
+def test_the_losses_that_bundled_runs_are_held_to(name, losses):
+    plan = make_plan(load_scenario(name))
+    for scheme, expected in losses.items():
+        routing = plan.schemes[scheme].solution.routing
+        assert [predict(routing, phase.matrix).loss for phase in plan.phases] == pytest.approx(expected, abs=1e-3)
