@@ -103,11 +103,15 @@ class Bounds:
         object.__setattr__(self, "high", high)
         object.__setattr__(self, "base", base.on(network) if base else Matrix(network, (low.rates + high.rates) / 2))
 
+    @property
+    def network(self) -> Network:
+        return self.low.network
+
     def on(self, network: Network, *, drop_missing: bool = False) -> Bounds:
         return Bounds(*(m.on(network, drop_missing=drop_missing) for m in (self.low, self.high, self.base)))
 
     def contains(self, matrix: Matrix) -> bool:
-        rates = matrix.on(self.low.network).rates
+        rates = matrix.on(self.network).rates
         return bool(np.all((self.low.rates * (1 - 1e-9) <= rates) & (rates <= self.high.rates * (1 + 1e-9))))
 
 
@@ -128,6 +132,10 @@ class MatrixSet:
         object.__setattr__(self, "labels", tuple(self.labels or map(str, range(len(self.matrices)))))
 
     @property
+    def network(self) -> Network:
+        return self.matrices[0].network
+
+    @property
     def rates(self) -> Floats:
         """[matrix, router, destination]"""
         return np.stack([matrix.rates for matrix in self.matrices])
@@ -135,7 +143,7 @@ class MatrixSet:
     @property
     def base(self) -> Matrix:
         """The mean matrix."""
-        return Matrix(self.matrices[0].network, self.rates.mean(axis=0))
+        return Matrix(self.network, self.rates.mean(axis=0))
 
     def on(self, network: Network, *, drop_missing: bool = False) -> MatrixSet:
         return MatrixSet([m.on(network, drop_missing=drop_missing) for m in self.matrices], self.labels)
@@ -144,7 +152,7 @@ class MatrixSet:
         """Per-pair bounds at two percentiles of the series: by default its minimum and maximum."""
         if not 0 <= low <= high <= 100:
             raise InputError(f"percentiles {low:g} and {high:g} must rise, from 0 to 100.")
-        network = self.matrices[0].network
+        network = self.network
         bottom, top = np.percentile(self.rates, [low, high], axis=0)
         base = np.clip(self.base.rates, bottom, top)
         return Bounds(Matrix(network, bottom), Matrix(network, top), Matrix(network, base))

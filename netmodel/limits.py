@@ -3,8 +3,12 @@
 from netmodel.errors import InputError
 
 MAX_FILE_BYTES = 256 * 2**20
-# YAML, GML and DOT are parsed in Python, many times slower than CSV, XML and JSON.
+MAX_BUNDLE_BYTES = 2 * 2**30
+# YAML and GML are parsed in Python, many times slower than CSV, XML and JSON.
 MAX_MARKUP_BYTES = 8 * 2**20
+# pydot is slower still, and its time doubles with each level of braces.
+MAX_DOT_BYTES = 2**20
+MAX_DOT_NESTING = 4
 MAX_NESTING = 64
 MAX_ROUTERS = 5_000
 MAX_LINKS = 100_000

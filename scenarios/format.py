@@ -40,6 +40,8 @@ class DemandFile(Section):
     file: Name
     unit: Name = "bit/s"
     """The unit of rates for which the file names none."""
+    hosts: Name | None = None
+    """The hosts file of a YATES series."""
     percentiles: tuple[Number, Number] = (0, 100)
     """For a series: each pair's bounds."""
     series: Literal["bounds", "matrices"] = "bounds"
@@ -52,12 +54,17 @@ class WeightEntry(Section):
     weight: Whole
 
 
+WeightSource = Annotated[
+    Annotated[Name, Tag("<text>")] | Annotated[list[WeightEntry], Tag("<list>")], by_shape("<text>", "<list>")
+]
+
+
 class SchemeEntry(Section):
     name: Name
     scheme: Scheme | None = None
     """A built-in scheme. By default the one called `name`, or ecmp if there are `weights`."""
-    weights: list[WeightEntry] | None = None
-    """Link weights that replace the topology's."""
+    weights: WeightSource | None = None
+    """Link weights that replace the topology's: a list, or a CSV file with source,target,weight."""
     dags: dict[str, list[tuple[Name, Name]]] | None = None
     """For each destination named, the links [from, to] that it may use."""
     splits: dict[str, dict[str, dict[str, Fraction]]] | None = None
@@ -65,8 +72,9 @@ class SchemeEntry(Section):
     routing: Name | None = None
     """A routing.json."""
     function: Name | None = None
-    """module:function, called with the network and the demands; returns a Routing."""
+    """module:function or an installed scheme, called with the network and the demands; returns a Routing."""
     virtual_links: VirtualLinks = None
+    """By default the scenario's."""
     on_failure: Policy | None = None
 
 
@@ -85,6 +93,7 @@ class EventEntry(Section):
 class TrafficFile(Section):
     file: Name
     unit: Name = "bit/s"
+    hosts: Name | None = None
     time: Name | None = None
     """For a series: the label of one of its matrices."""
 

@@ -1,6 +1,7 @@
 """From the words of a command line, scenario or sweep to a network and its demands."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
@@ -47,14 +48,26 @@ def with_conventions(network: Network, *, pruned: bool, shared: bool, ties_rever
 
 
 def find_demands(
-    name: str, folder: Path, network: Network, *, seed: int = 0, unit: str = "bit/s", whole: Network | None = None
+    name: str,
+    folder: Path,
+    network: Network,
+    *,
+    seed: int = 0,
+    unit: str = "bit/s",
+    hosts: str | None = None,
+    whole: Network | None = None,
 ) -> Demands:
-    """A demand model, or a file relative to `folder`, which may name routers pruned from `whole`."""
+    """A demand model, or a file relative to `folder`, which may name routers pruned from `whole`.
+
+    The result's network is `network` with the reader's notes added.
+    """
     if name in DEMAND_MODELS:
         return gravity(network) if name == "gravity" else bimodal(network, seed)
     if not (folder / name).exists() and not Path(name).suffix:
         raise unknown("demand model or file", name, DEMAND_MODELS)
-    return load_demands(folder / name, whole or network, unit=unit).on(network, drop_missing=True)
+    demands = load_demands(folder / name, whole or network, unit=unit, hosts=folder / hosts if hosts else None)
+    noted = replace(network, notes=tuple(dict.fromkeys([*network.notes, *demands.network.notes])))
+    return demands.on(noted, drop_missing=True)
 
 
 def uncertain(

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from netmodel import Bounds, Demands, InputError, Matrix, MatrixSet, Network, load_demands
+from netmodel import Bounds, Demands, InputError, Matrix, MatrixSet, Network
 from netmodel.errors import unknown
 from netmodel.formats.draft import Draft
 from netmodel.formats.flows import FlowList
@@ -60,6 +60,7 @@ def load_scenario(source: PathLike) -> Scenario:
     network = _network(file)
     with file.at("demands"):
         demands = _demands(file, network)
+    network = demands.network
     schemes = []
     for index, entry in enumerate(file.content.schemes):
         with file.at("schemes", index):
@@ -112,7 +113,7 @@ def _demands(file: _File, network: Network) -> Bounds | MatrixSet:
         return uncertain(_flows(file, ("demands",), source, network), margin)
     if isinstance(source, str):
         return uncertain(find_demands(source, file.folder, network, seed=file.content.seed), margin)
-    demands = load_demands(file.folder / source.file, network, unit=source.unit)
+    demands = find_demands(source.file, file.folder, network, unit=source.unit, hosts=source.hosts)
     return uncertain(demands, margin, source.percentiles, source.series)
 
 
@@ -166,7 +167,7 @@ def _traffic(
         named = entries.TrafficFile(file=source) if isinstance(source, str) else source
         if not (file.folder / named.file).exists() and not Path(named.file).suffix:
             raise unknown("traffic", named.file, ["base", *(f"worst:{name}" for name in schemes)])
-        found, time = load_demands(file.folder / named.file, network, unit=named.unit), named.time
+        found, time = find_demands(named.file, file.folder, network, unit=named.unit, hosts=named.hosts), named.time
     if isinstance(found, MatrixSet) and time is not None:
         if time not in found.labels:
             raise unknown("time", time, found.labels)

@@ -8,22 +8,26 @@ from typing import Unpack
 from fibbing.deployment import Policy
 from netmodel import Demands, InputError, Network, Routing, load_routing
 from netmodel.errors import unknown
+from netmodel.formats.edge_list import read_weights
+from netmodel.formats.text import read_text
 from netmodel.network import Pair
 from netmodel.routing import Splits
 from optimizer import SCHEMES, Solution, ecmp, optimize
 from optimizer.dags import augmented_dags
 from optimizer.schemes import Options, Scheme, adopt
 from scenarios.format import SchemeEntry, WeightEntry
+from scenarios.functions import UserFunction, installed_schemes
 
 
 @dataclass(frozen=True)
 class SchemeSpec:
-    """Exactly one of `builtin` and `splits` says where the routing comes from."""
+    """Exactly one of `builtin`, `splits` and `function` says where the routing comes from."""
 
     name: str
     place: str | None = None
     builtin: Scheme | None = None
     splits: Splits | None = None
+    function: UserFunction | None = None
     weights: Mapping[Pair, int] = field(default_factory=dict)
     options: Options = field(default_factory=Options)
     on_failure: Policy | None = None
@@ -35,20 +39,23 @@ class SchemeSpec:
         options = {**options, **self.options}
         if self.builtin:
             return replace(optimize(network, demands, self.builtin, **options), scheme=self.name)
+        if self.function:
+            routing = self.function(network, demands)
+            weights = _weights_of(routing, network, f"the routing of {self.name}")
+            return adopt(self.name, Routing(network.with_weights(weights), routing.splits), demands, **options)
         assert self.splits is not None
         return adopt(self.name, _over_ecmp(network, self.splits), demands, **options)
 
 
 def read_scheme(entry: SchemeEntry | str, folder: Path, network: Network, place: str | None = None) -> SchemeSpec:
     if isinstance(entry, str):
-        if entry not in SCHEMES:
-            raise unknown("scheme", entry, SCHEMES)
-        return SchemeSpec(entry, place, builtin=entry)
+        if entry in SCHEMES:
+            return SchemeSpec(entry, place, builtin=entry)
+        entry = _entry_for(entry)
 
     options = Options(virtual_links=entry.virtual_links) if "virtual_links" in entry.model_fields_set else Options()
-    spec = SchemeSpec(
-        entry.name, place, weights=_weights(entry.weights or [], network), options=options, on_failure=entry.on_failure
-    )
+    weights = _weights(entry.weights or [], folder, network)
+    spec = SchemeSpec(entry.name, place, weights=weights, options=options, on_failure=entry.on_failure)
     sources = [key for key in ("scheme", "splits", "routing", "function") if getattr(entry, key) is not None]
     if len(sources) > 1:
         raise InputError(f"a scheme cannot have both {sources[0]} and {sources[1]}.")
@@ -56,9 +63,10 @@ def read_scheme(entry: SchemeEntry | str, folder: Path, network: Network, place:
         augmented_dags(network, entry.dags)
         options["dags"] = entry.dags
     if entry.routing:
-        routing = _matching(load_routing(folder / entry.routing), network, entry.routing)
-        weights = {link.pair: link.weight for link in routing.network.links}
-        return replace(spec, splits=routing.splits, weights={**weights, **spec.weights})
+        routing = load_routing(folder / entry.routing)
+        return replace(spec, splits=routing.splits, weights={**_weights_of(routing, network, entry.routing), **weights})
+    if entry.function:
+        return replace(spec, function=UserFunction.find(entry.function, folder))
     if entry.splits is not None:
         _over_ecmp(network.with_weights(spec.weights), entry.splits)
         return replace(spec, splits=entry.splits)
@@ -67,11 +75,23 @@ def read_scheme(entry: SchemeEntry | str, folder: Path, network: Network, place:
     return replace(spec, builtin=entry.scheme or (entry.name if entry.name in SCHEMES else "ecmp"))
 
 
-def _weights(entries: list[WeightEntry], network: Network) -> dict[Pair, int]:
+def _entry_for(name: str) -> SchemeEntry:
+    """What a bare name that is not built in stands for."""
+    if name.lower().endswith(".json"):
+        return SchemeEntry(name=name, routing=name)
+    if ":" in name or name in installed_schemes():
+        return SchemeEntry(name=name, function=name)
+    raise unknown("scheme", name, [*SCHEMES, *installed_schemes()])
+
+
+def _weights(source: list[WeightEntry] | str, folder: Path, network: Network) -> dict[Pair, int]:
     """A pair listed once holds for both directions."""
-    listed = {(entry.source, entry.target): entry.weight for entry in entries}
-    if len(listed) < len(entries):
-        raise InputError("a link has two weights.")
+    if isinstance(source, str):
+        listed = read_weights(read_text(folder / source), network)
+    else:
+        listed = {(entry.source, entry.target): entry.weight for entry in source}
+        if len(listed) < len(source):
+            raise InputError("a link has two weights.")
     network.with_weights(listed)
     return {**{(b, a): weight for (a, b), weight in listed.items() if (b, a) in network.link_index}, **listed}
 
@@ -83,8 +103,8 @@ def _over_ecmp(network: Network, splits: Splits) -> Routing:
     return Routing(network, {name: {**table, **splits.get(name, {})} for name, table in usual.items()})
 
 
-def _matching(routing: Routing, network: Network, name: str) -> Routing:
+def _weights_of(routing: Routing, network: Network, name: str) -> dict[Pair, int]:
     theirs = routing.network
     if theirs.link_index.keys() != network.link_index.keys() or theirs.prefixes != network.prefixes:
         raise InputError(f"{name} has other links or destinations than the topology.")
-    return routing
+    return {link.pair: link.weight for link in theirs.links}

@@ -4,7 +4,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from harness.cli.output import Output
-from netmodel import Bounds, InputError, MatrixSet, Network, Routing, load_routing
+from netmodel import Bounds, Demands, InputError, MatrixSet, Network, Routing, load_routing
 from netmodel.errors import located
 from optimizer.rounding import nearest
 from scenarios.inputs import find_demands, find_network, uncertain, with_conventions
@@ -22,9 +22,13 @@ def read_network(options: Namespace) -> tuple[Network, Network]:
         )
 
 
-def read_demands(options: Namespace, whole: Network, network: Network) -> Bounds | MatrixSet:
+def named_demands(options: Namespace, whole: Network, network: Network) -> Demands:
     name = options.demands or "gravity"
-    demands = find_demands(name, Path(), network, seed=options.seed, unit=options.unit, whole=whole)
+    return find_demands(name, Path(), network, seed=options.seed, unit=options.unit, hosts=options.hosts, whole=whole)
+
+
+def read_demands(options: Namespace, whole: Network, network: Network) -> Bounds | MatrixSet:
+    demands = named_demands(options, whole, network)
     return uncertain(demands, options.margin, tuple(options.percentiles), options.series)
 
 

@@ -17,6 +17,7 @@ def main(options: Namespace, output: Output) -> int:
     clock = Clock.start(options.time_limit, output.progress)
     whole, network = read_network(options)
     demands = read_demands(options, whole, network)
+    network = demands.network
     spec = read_scheme(options.scheme, Path(), network)
     output.assumptions(network.notes)
     normalize: Normalizer = options.normalize or ("dag" if options.paper else "any")

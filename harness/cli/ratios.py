@@ -2,7 +2,6 @@
 
 from harness.cli.output import Output
 from netmodel import Demands, MachineError
-from netmodel.demands import base_matrix
 from optimizer import WorstCase, lower_bound
 from optimizer.clock import Clock
 from optimizer.dags import GivenDags
@@ -25,9 +24,7 @@ def show_lower_bound(
     """None if the program is too large or too slow, which leaves the other results standing."""
     output.progress("lower bound")
     try:
-        bound = lower_bound(
-            base_matrix(demands).network, demands, normalize=normalize, dags=dags, time_limit=clock.limit
-        )
+        bound = lower_bound(demands.network, demands, normalize=normalize, dags=dags, time_limit=clock.limit)
     except MachineError as error:
         output.note(f"coyote: no lower bound. {error}")
         return None

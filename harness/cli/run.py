@@ -1,9 +1,11 @@
 """coyote run"""
 
 from argparse import Namespace
+from functools import partial
 
 from harness import summary
 from harness.cli.output import Output
+from harness.cli.shell import prompt
 from harness.folders import fresh_folder
 from harness.lab import machine
 from harness.result import EXIT_STATUS, PhaseResult, Result, result_document
@@ -24,7 +26,14 @@ def main(options: Namespace, output: Output) -> int:
         scheme, name, loss, predicted, *_, verdict = summary.phase_row(phase)
         output.note(f"{scheme}, {name}: loss {loss}, predicted {predicted}: {verdict}")
 
-    result = run_scenario(scenario, folder, overwrite=options.force, progress=output.progress, on_phase=tell)
+    result = run_scenario(
+        scenario,
+        folder,
+        overwrite=options.force,
+        progress=output.progress,
+        on_phase=tell,
+        before_traffic=partial(prompt, output=output) if options.shell else None,
+    )
     show_result(result, output)
     output.line(f"Results: {folder}")
     output.document({"folder": str(folder), **result_document(result)})

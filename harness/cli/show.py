@@ -1,32 +1,35 @@
 """coyote show"""
 
+import json
 import textwrap
 from argparse import Namespace
 from itertools import groupby
-from pathlib import Path
 
-from harness.cli.arguments import read_network
+from harness.cli.arguments import named_demands, read_network
 from harness.cli.output import Output
 from netmodel import Bounds, Demands, MatrixSet, Network, catalog
 from netmodel.demands import base_matrix
 from netmodel.formats.documents import network_document
 from netmodel.formats.storage import Document
 from netmodel.units import format_rate
-from scenarios import bundled_scenarios
+from scenarios import bundled_scenarios, scenario_schema
 from scenarios.format import ScenarioFile
-from scenarios.inputs import find_demands
 from scenarios.yaml_file import read_yaml
 
 
 def main(options: Namespace, output: Output) -> int:
+    if options.schema:
+        print(json.dumps(scenario_schema(), indent=1))
+        return 0
     if options.topology is None:
         _show_catalog(output)
         return 0
     whole, network = read_network(options)
+    demands = named_demands(options, whole, network) if options.demands else None
+    network = demands.network if demands else network
     document = network_document(network)
     _show_network(network, output)
-    if options.demands:
-        demands = find_demands(options.demands, Path(), network, seed=options.seed, unit=options.unit, whole=whole)
+    if demands:
         document["demands"] = _show_demands(demands, output)
     output.document(document)
     return 0

@@ -7,7 +7,7 @@ import numpy as np
 
 from netmodel.demands import Demands, Matrix, MatrixSet
 from netmodel.errors import InputError, located
-from netmodel.formats.flows import FlowList, check_series_size, locate
+from netmodel.formats.flows import LOCAL_TRAFFIC, FlowList, check_series_size, locate
 from netmodel.formats.table import ENDS, Row, Table, find_table, named_columns
 from netmodel.formats.text import Text
 from netmodel.network import Network
@@ -18,12 +18,12 @@ _COLUMNS = {**ENDS, **_TIME, "demand": ("demand", "rate", "traffic"), "min": ("m
 _ARROW = re.compile(r"\s*(?:->|→|>)\s*")
 
 
-def read_demand_csv(text: Text, network: Network, unit: float) -> Demands:
+def read_demand_csv(text: Text, network: Network, unit: float, notes: list[str]) -> Demands:
     def is_square(row: Row) -> bool:
         named = sum(cell in network.prefixes for cell in row.cells)
         return named >= min(2, len(network.prefixes)) and named >= len(list(filter(None, row.cells))) / 2
 
-    shapes: Sequence[tuple[Callable[[Row], bool], Callable[[Table, Network, float], Demands]]] = (
+    shapes: Sequence[tuple[Callable[[Row], bool], Callable[[Table, Network, float, list[str]], Demands]]] = (
         (lambda row: named_columns(row, ENDS).keys() == ENDS.keys(), _listed),
         (lambda row: len(row.cells) > 1 and any(_names_pair(cell, network) for cell in row.cells), _series),
         (is_square, _square),
@@ -32,7 +32,7 @@ def read_demand_csv(text: Text, network: Network, unit: float) -> Demands:
         if table := find_table(text, is_header):
             if not table.rows:
                 raise InputError("no demands stand under the header.", table.header.place)
-            return read(table, network, unit)
+            return read(table, network, unit, notes)
     raise InputError(
         "no header was found. Expected source,target,demand, or source,target,min,max, or the "
         "network's destinations (a square matrix), or time and source>target columns.",
@@ -45,7 +45,7 @@ def _names_pair(cell: str, network: Network) -> bool:
     return len(ends) == 2 and cell not in network.prefixes and ends[0] in network.router_index
 
 
-def _listed(table: Table, network: Network, unit: float) -> Demands:
+def _listed(table: Table, network: Network, unit: float, notes: list[str]) -> Demands:
     columns = named_columns(table.header, _COLUMNS)
     keys = [key for key in ("demand", "min", "max") if key in columns]
     if keys not in (["demand"], ["min", "max"]) or ("time" in columns and keys != ["demand"]):
@@ -61,7 +61,7 @@ def _listed(table: Table, network: Network, unit: float) -> Demands:
             time = row[columns["time"].index] if "time" in columns else ""
             if time not in by_time:
                 check_series_size(network, len(by_time) + 1)
-                by_time[time] = FlowList(network)
+                by_time[time] = FlowList(network, notes)
             rates = [parse_rate(row[columns[k].index], k, mark, columns[k].unit or unit) for k in keys]
             by_time[time].add(row[columns["source"].index], row[columns["target"].index], *rates)
     if "time" in columns:
@@ -69,7 +69,7 @@ def _listed(table: Table, network: Network, unit: float) -> Demands:
     return by_time[""].matrix() if keys == ["demand"] else by_time[""].bounds()
 
 
-def _series(table: Table, network: Network, unit: float) -> MatrixSet:
+def _series(table: Table, network: Network, unit: float, notes: list[str]) -> MatrixSet:
     cells: dict[tuple[int, int], int] = {}
     others = []
     with located(table.header.place):
@@ -90,11 +90,13 @@ def _series(table: Table, network: Network, unit: float) -> MatrixSet:
             for cell, index in cells.items():
                 if row[index]:
                     rates[cell] = parse_rate(row[index], table.header[index], mark, unit)
+        if rates[~network.remote].any():
+            notes.append(LOCAL_TRAFFIC)
         matrices.append(Matrix(network, rates))
     return MatrixSet(matrices, [] if clock is None else [row[clock] for row in table.rows])
 
 
-def _square(table: Table, network: Network, unit: float) -> Matrix:
+def _square(table: Table, network: Network, unit: float, notes: list[str]) -> Matrix:
     targets = {index: name for index, name in enumerate(table.header.cells) if name}
     labels = next(index for index, cell in enumerate(table.rows[0].cells) if cell)
     if table.rows[0][labels] not in network.router_index and table.header[labels] in network.prefixes:
@@ -104,7 +106,7 @@ def _square(table: Table, network: Network, unit: float) -> Matrix:
         for name in targets.values():
             locate(network, network.routers[0], name)
     mark = table.mark(list(targets))
-    flows = FlowList(network)
+    flows = FlowList(network, notes)
     for row in table.rows:
         with located(row.place):
             for index, target in targets.items():

@@ -1,20 +1,44 @@
 """Choose the reader for a file of demands."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from netmodel.demands import Demands, Matrix
 from netmodel.errors import InputError, located
+from netmodel.formats.bundles import is_bundle, read_bundle
 from netmodel.formats.demand_csv import read_demand_csv
+from netmodel.formats.repetita import read_repetita_demands
+from netmodel.formats.sndlib import is_sndlib, parse_sndlib
 from netmodel.formats.storage import PathLike
 from netmodel.formats.text import read_text
+from netmodel.formats.yates import is_yates, read_yates
 from netmodel.network import Network
 from netmodel.units import parse_unit
 
 
-def load_demands(path: PathLike, network: Network, *, unit: str = "bit/s") -> Demands:
-    """Read one matrix, per-pair bounds or a series. `unit` applies where the file names none."""
+def load_demands(path: PathLike, network: Network, *, unit: str = "bit/s", hosts: PathLike | None = None) -> Demands:
+    """Read one matrix, per-pair bounds or a series.
+
+    `unit` applies where neither the file nor its format names one. `hosts` is the hosts file of a
+    YATES series. Any assumption is added to the `notes` of the result's `network`.
+    """
+    notes: list[str] = []
     with located(str(path)):
-        demands = read_demand_csv(read_text(Path(path)), network, parse_unit(unit))
+        demands = _read(Path(path), network, parse_unit(unit), Path(hosts) if hosts else None, notes)
         if isinstance(demands, Matrix) and not demands.total:
-            raise InputError("every demand is zero.")
-        return demands
+            raise InputError("every demand is zero, or none is listed.")
+    return demands.on(replace(network, notes=tuple(dict.fromkeys([*network.notes, *notes])))) if notes else demands
+
+
+def _read(path: Path, network: Network, unit: float, hosts: Path | None, notes: list[str]) -> Demands:
+    if is_bundle(path):
+        return read_bundle(path, network, notes)
+    text = read_text(path)
+    notes += text.notes
+    if path.suffix.lower() == ".demands":
+        return read_repetita_demands(text, network, notes)
+    if is_sndlib(text):
+        return parse_sndlib(text).matrix(network, notes)
+    if hosts or (path.suffix.lower() not in (".csv", ".tsv") and is_yates(text)):
+        return read_yates(text, network, unit, hosts, notes)
+    return read_demand_csv(text, network, unit, notes)

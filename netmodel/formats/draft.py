@@ -51,6 +51,9 @@ class Draft:
         if position and all(map(math.isfinite, position)):
             self._positions[key] = position
 
+    def label(self, key: str) -> str:
+        return self._labels.get(key, key)
+
     def mention(self, *keys: str) -> None:
         """Declare the routers that are new, for formats with no list of nodes."""
         for key in keys:
@@ -92,7 +95,7 @@ class Draft:
         network = Network(
             routers=tuple(order),
             links=tuple(sorted(merged, key=lambda link: (order[link.source], order[link.target]))),
-            prefixes=self.prefixes,
+            prefixes={prefix: names[key] for prefix, key in self.prefixes.items() if key in kept},
             shared_capacity=self.shared_capacity,
             name=self.name,
             notes=tuple(self.notes),

@@ -1,11 +1,13 @@
-"""Edge-list CSV: source,target,capacity[,weight]."""
+"""Edge-list CSV: source,target,capacity[,weight], or source,target,weight for weights alone."""
 
+from dataclasses import replace
 from difflib import get_close_matches
 
 from netmodel.errors import InputError, located
 from netmodel.formats.draft import Draft
 from netmodel.formats.table import ENDS, find_table, named_columns
 from netmodel.formats.text import Text
+from netmodel.network import Network, Pair
 from netmodel.units import parse_number, parse_rate
 
 _COLUMNS = {**ENDS, "capacity": ("capacity", "bandwidth", "bw", "speed"), "weight": ("weight", "cost", "metric")}
@@ -44,3 +46,21 @@ def read_edge_list(text: Text, draft: Draft) -> None:
                 parse_number(cell["weight"], "weight", mark) if cell.get("weight") else None,
                 place=row.place,
             )
+
+
+def read_weights(text: Text, network: Network) -> dict[Pair, int]:
+    wanted = {**ENDS, "weight": _COLUMNS["weight"]}
+    table = find_table(text, lambda row: len(named_columns(row, wanted)) == len(wanted))
+    if table is None:
+        raise InputError("no header with the columns source, target and weight was found.", text.place(1))
+    source, target, weight = (named_columns(table.header, wanted)[key].index for key in wanted)
+    weights: dict[Pair, int] = {}
+    mark = table.mark([weight])
+    for row in table.rows:
+        with located(row.place):
+            link = network.links[network.link(row[source], row[target])]
+            value = parse_number(row[weight], "weight", mark)
+            if link.pair in weights or not value.is_integer():
+                raise InputError(f"link {link} needs one weight, a whole number.")
+            weights[link.pair] = replace(link, weight=int(value)).weight
+    return weights

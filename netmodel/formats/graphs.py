@@ -1,6 +1,6 @@
-"""Topologies given as nodes and edges with attributes: node-link JSON and NetworkX graphs."""
+"""Topologies given as nodes and edges with attributes: node-link JSON, NetworkX graphs and others."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from netmodel.errors import InputError
@@ -19,42 +19,42 @@ _COORDINATES = (("longitude", "latitude"), ("x", "y"))
 
 def read_node_link(text: Text, draft: Draft) -> None:
     document = parse_json(text)
+    if "splits" in document:
+        raise InputError("is a routing, not a topology. Give it to evaluate, lies or verify.")
     with expecting("a node-link graph", text.name):
-        edges = document["edges"] if "edges" in document else document["links"]
-        add_graph(
-            draft,
-            [(node["id"], node) for node in document["nodes"]],
-            [(edge["source"], edge["target"], edge) for edge in edges],
-            directed=bool(document.get("directed")),
-        )
+        for node in document["nodes"]:
+            add_node(draft, node["id"], node)
+        for edge in document["edges"] if "edges" in document else document["links"]:
+            add_edge(draft, edge["source"], edge["target"], edge, bool(document.get("directed")))
 
 
 def read_networkx(graph: Any, draft: Draft) -> None:
-    add_graph(draft, graph.nodes(data=True), graph.edges(data=True), directed=graph.is_directed())
+    for key, attributes in graph.nodes(data=True):
+        add_node(draft, key, attributes)
+    for source, target, attributes in graph.edges(data=True):
+        add_edge(draft, source, target, attributes, graph.is_directed())
 
 
-def add_graph(
-    draft: Draft,
-    nodes: Iterable[tuple[Any, Attributes]],
-    edges: Iterable[tuple[Any, Any, Attributes]],
-    *,
-    directed: bool,
+def add_node(draft: Draft, key: Any, attributes: Attributes) -> None:
+    found = _folded(attributes)
+    label = found.get("label", found.get("name"))
+    draft.add_node(str(key), None if label is None else str(label), _position(found))
+
+
+def add_edge(
+    draft: Draft, source: Any, target: Any, attributes: Attributes, directed: bool, place: str | None = None
 ) -> None:
-    for key, attributes in nodes:
-        found = _folded(attributes)
-        label = found.get("label", found.get("name"))
-        draft.add_node(str(key), None if label is None else str(label), _position(found))
-    for source, target, attributes in edges:
-        found = _folded(attributes)
-        try:
-            capacity = next(
-                (parse_rate(_text(found[key]), key, unit=unit) for key, unit in _CAPACITIES.items() if key in found),
-                None,
-            )
-            weight = next((parse_number(_text(found[key]), key) for key in _WEIGHTS if key in found), None)
-            draft.add_link(str(source), str(target), capacity, weight, duplex=not directed)
-        except InputError as error:
-            raise InputError(f"link {source} – {target}: {error.cause}") from None
+    found = _folded(attributes)
+    try:
+        rates = (parse_rate(_text(found[key]), key, unit=unit) for key, unit in _CAPACITIES.items() if key in found)
+        weights = (parse_number(_text(found[key]), key) for key in _WEIGHTS if key in found)
+        draft.add_link(
+            str(source), str(target), next(rates, None), next(weights, None), duplex=not directed, place=place
+        )
+    except InputError as error:
+        raise InputError(
+            f"link {draft.label(str(source))} – {draft.label(str(target))}: {error.cause}", place
+        ) from None
 
 
 def _text(value: Any) -> str:
@@ -62,7 +62,7 @@ def _text(value: Any) -> str:
 
 
 def _folded(attributes: Attributes) -> dict[str, Any]:
-    return {str(key).casefold(): value for key, value in attributes.items() if value is not None}
+    return {str(key).casefold(): value for key, value in attributes.items() if value is not None and str(value)}
 
 
 def _position(attributes: Attributes) -> tuple[float, float] | None:
@@ -72,6 +72,6 @@ def _position(attributes: Attributes) -> tuple[float, float] | None:
         try:
             x, y = pair
             return float(x), float(y)
-        except (TypeError, ValueError):
+        except (TypeError, ValueError, OverflowError):
             continue
     return None

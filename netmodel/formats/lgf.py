@@ -4,10 +4,9 @@ import shlex
 
 from netmodel.errors import InputError, located
 from netmodel.formats.draft import WEIGHT_ONE_CAPACITY, Draft
+from netmodel.formats.table import WordRows, records
 from netmodel.formats.text import Text
 from netmodel.units import format_rate, parse_number
-
-_Rows = list[tuple[str, list[str]]]
 
 
 def read_lgf(text: Text, draft: Draft) -> None:
@@ -16,15 +15,15 @@ def read_lgf(text: Text, draft: Draft) -> None:
     if not nodes or not arcs:
         raise InputError("an LGF file needs an @nodes and an @arcs section, each with a line of column names.")
     order: dict[str, int] = {}
-    for place, node in _records(nodes, [], "label"):
+    for place, node in records(nodes, ["label"]):
         with located(place):
             draft.add_node(node["label"], node.get("node_id", node.get("name")))
             order[node["label"]] = len(order)
 
-    records = _records(arcs, ["@source", "@target"], "cost")
-    costs = {(arc["@source"], arc["@target"]): arc["cost"] for _, arc in records}
+    listed = records(arcs, ["cost"], unnamed=["@source", "@target"])
+    costs = {(arc["@source"], arc["@target"]): arc["cost"] for _, arc in listed}
     unequal = fractional = False
-    for place, arc in records:
+    for place, arc in listed:
         source, target = arc["@source"], arc["@target"]
         with located(place):
             cost = parse_number(arc["cost"], "cost")
@@ -41,9 +40,9 @@ def read_lgf(text: Text, draft: Draft) -> None:
         draft.notes.append("unequal directions: the arc from the earlier node to the later one defines the link")
 
 
-def _sections(text: Text) -> dict[str, _Rows]:
-    sections: dict[str, _Rows] = {}
-    rows: _Rows = []
+def _sections(text: Text) -> dict[str, WordRows]:
+    sections: dict[str, WordRows] = {}
+    rows: WordRows = []
     for place, line in text.lines():
         if line.startswith("@"):
             rows = sections.setdefault(line.split()[0].lower(), [])
@@ -55,14 +54,3 @@ def _sections(text: Text) -> dict[str, _Rows]:
         except ValueError:
             raise InputError("a quotation mark is not closed.", place) from None
     return sections
-
-
-def _records(rows: _Rows, unnamed: list[str], needed: str) -> list[tuple[str, dict[str, str]]]:
-    (place, header), *body = rows
-    columns = [*unnamed, *(name.lower() for name in header)]
-    if needed not in columns:
-        raise InputError(f'the column "{needed}" is missing.', place)
-    for place, cells in body:
-        if len(cells) != len(columns):
-            raise InputError(f"{len(cells)} values stand where {len(columns)} belong.", place)
-    return [(place, dict(zip(columns, cells, strict=True))) for place, cells in body]

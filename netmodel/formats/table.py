@@ -15,6 +15,9 @@ _DELIMITERS = ",;\t|"
 _TITLE_ROWS = 30
 _FORMULA_START = re.compile(r"'*[=+\-@]")
 
+# (place, the words of that line)
+WordRows = list[tuple[str, list[str]]]
+
 ENDS: Mapping[str, Sequence[str]] = {
     "source": ("source", "src", "from"),
     "target": ("target", "dst", "dest", "destination", "to"),
@@ -85,6 +88,19 @@ def named_columns(header: Row, names: Mapping[str, Sequence[str]]) -> dict[str, 
                 raise InputError(f'columns "{other}" and "{heading}" could both be the {key}.', header.place)
             found[key] = Column(index, unit)
     return found
+
+
+def records(rows: WordRows, needed: Sequence[str], unnamed: Sequence[str] = ()) -> list[tuple[str, dict[str, str]]]:
+    """(place, {column: word}) for the rows under the first, which names the columns after the `unnamed` ones."""
+    (place, header), *body = rows
+    columns = [*unnamed, *(name.lower() for name in header)]
+    for column in needed:
+        if column not in columns:
+            raise InputError(f'the column "{column}" is missing.', place)
+    for place, cells in body:
+        if len(cells) != len(columns):
+            raise InputError(f"{len(cells)} values stand where {len(columns)} belong.", place)
+    return [(place, dict(zip(columns, cells, strict=True))) for place, cells in body]
 
 
 def protect(cell: str) -> str:

@@ -7,24 +7,55 @@ from typing import Any
 
 from netmodel.errors import InputError, located, unknown
 from netmodel.formats.catalog import catalog_files
+from netmodel.formats.dot import read_dot
 from netmodel.formats.draft import Draft
 from netmodel.formats.edge_list import read_edge_list
+from netmodel.formats.gml import read_gml
+from netmodel.formats.graphml import read_graphml
 from netmodel.formats.graphs import read_networkx, read_node_link
 from netmodel.formats.lgf import read_lgf
+from netmodel.formats.repetita import read_repetita_graph
+from netmodel.formats.rocketfuel import read_rocketfuel
+from netmodel.formats.sndlib import from_xml, is_sndlib, parse_sndlib
 from netmodel.formats.text import Text, read_text
+from netmodel.formats.topo import read_topo
+from netmodel.formats.xml_tree import parse_xml
 from netmodel.network import Network
+
+
+def _read_xml(text: Text, draft: Draft) -> None:
+    root = parse_xml(text)
+    if root.tag == "graphml":
+        read_graphml(root, draft)
+    else:
+        from_xml(root).fill(draft)
+
+
+def _read_txt(text: Text, draft: Draft) -> None:
+    if is_sndlib(text):
+        parse_sndlib(text).fill(draft)
+    else:
+        read_edge_list(text, draft)
+
 
 _READERS: dict[str, Callable[[Text, Draft], None]] = {
     ".csv": read_edge_list,
     ".tsv": read_edge_list,
-    ".txt": read_edge_list,
+    ".txt": _read_txt,
     ".json": read_node_link,
+    ".graphml": _read_xml,
+    ".xml": _read_xml,
+    ".gml": read_gml,
+    ".graph": read_repetita_graph,
+    ".intra": read_rocketfuel,
     ".lgf": read_lgf,
+    ".dot": read_dot,
+    ".gv": read_dot,
 }
 
 
 def load_network(source: Any, *, largest_component: bool = False) -> Network:
-    """Read a topology from a file, a catalog name or a NetworkX graph.
+    """Read a topology from a file, a catalog name, a NetworkX graph, or a Mininet or ipmininet Topo.
 
     A disconnected network is refused unless `largest_component` is set. The result's `notes`
     list every assumption that was made.
@@ -55,13 +86,19 @@ def _catalog_file(name: str) -> Path:
 
 def _reader(path: Path) -> Callable[[Text, Draft], None]:
     if path.suffix.lower() not in _READERS:
-        raise unknown("topology format", path.suffix, _READERS)
+        raise InputError(f"is no topology file by its name, which must end in one of {' '.join(_READERS)}.")
     return _READERS[path.suffix.lower()]
 
 
 def _from_object(source: Any, largest_component: bool) -> Network:
-    if not hasattr(source, "is_directed"):
-        raise InputError(f"a {type(source).__name__} is not a topology. Give a file, a catalog name or a graph.")
-    draft = Draft(str(source.name or "graph"))
-    read_networkx(source, draft)
+    if hasattr(source, "is_directed"):
+        draft = Draft(str(source.name or "graph"))
+        read_networkx(source, draft)
+    elif hasattr(source, "isSwitch") and not isinstance(source, type):
+        draft = Draft(type(source).__name__)
+        read_topo(source, draft)
+    else:
+        raise InputError(
+            f"a {type(source).__name__} is not a topology. Give a file, a catalog name, a graph or a Topo."
+        )
     return draft.build(largest_component=largest_component)

@@ -1,0 +1,95 @@
+"""Schemes that are a user's Python function."""
+
+import hashlib
+import importlib
+import re
+import sys
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+from types import ModuleType
+
+from netmodel import Demands, InputError, Network, Routing
+from netmodel.errors import unknown
+from netmodel.formats.text import read_text
+
+ENTRY_POINTS = "coyote_te.schemes"
+
+
+def installed_schemes() -> dict[str, str]:
+    """{name: module:function} of the schemes that installed packages offer."""
+    return {entry.name: entry.value for entry in metadata.entry_points(group=ENTRY_POINTS)}
+
+
+@dataclass(frozen=True)
+class UserFunction:
+    """A module beside the scenario travels as its `source`, so that a remote worker needs no copy."""
+
+    module: str
+    name: str
+    folder: Path
+    source: str | None
+
+    @classmethod
+    def find(cls, reference: str, folder: Path) -> "UserFunction":
+        match = re.fullmatch(r"(\w[\w.-]*?)(?:\.py)?:(\w+)", installed_schemes().get(reference, reference))
+        if not match:
+            raise InputError(f'"{reference}" is neither module:function nor an installed scheme.')
+        file = folder / f"{match[1].replace('.', '/')}.py"
+        found = cls(match[1], match[2], folder.resolve(), read_text(file).content if file.is_file() else None)
+        with found._running():
+            module = found._load()
+        if not callable(getattr(module, found.name, None)):
+            raise unknown(
+                f"function of {found.module}", found.name, (k for k, v in vars(module).items() if callable(v))
+            )
+        return found
+
+    def fingerprint(self) -> str:
+        """Changes when the function's own module does."""
+        with self._running():
+            file = None if self.source else self._load().__file__
+        content = Path(file).read_bytes() if file else (self.source or "").encode()
+        return f"{self.module}:{self.name} {hashlib.sha256(content).hexdigest()}"
+
+    def __call__(self, network: Network, demands: Demands) -> Routing:
+        with self._running():
+            routing = getattr(self._load(), self.name)(network, demands)
+        if not isinstance(routing, Routing):
+            raise InputError(f"{self.module}:{self.name} returned a {type(routing).__name__}, not a netmodel.Routing.")
+        return routing
+
+    @property
+    def _file(self) -> str:
+        return str(self.folder / f"{self.module.replace('.', '/')}.py")
+
+    def _load(self) -> ModuleType:
+        if self.source is None:
+            return importlib.import_module(self.module)
+        # Two scenarios may each have a schemes.py of their own.
+        name = f"_coyote_scheme_{hashlib.sha256((self._file + self.source).encode()).hexdigest()[:16]}"
+        if name not in sys.modules:
+            module = sys.modules[name] = ModuleType(name)
+            module.__file__ = self._file
+            try:
+                exec(compile(self.source, self._file, "exec"), vars(module))
+            except BaseException:
+                del sys.modules[name]
+                raise
+        return sys.modules[name]
+
+    @contextmanager
+    def _running(self) -> Iterator[None]:
+        """The user's code can import its neighbours, and what it raises is reported with its line."""
+        sys.path.insert(0, str(self.folder))
+        try:
+            yield
+        except Exception as error:
+            frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename == self._file]
+            line = f" in line {frames[-1].lineno}" if frames else ""
+            raise InputError(f"{self.module}:{self.name} raised {type(error).__name__}{line}: {error}") from error
+        finally:
+            sys.path.remove(str(self.folder))
