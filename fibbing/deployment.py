@@ -70,11 +70,22 @@ def deploy(
     if on_failure == "precomputed":
         if replan is None:
             raise InputError("precomputed lies need a scheme that can be computed again without a link.")
-        for links in failures:
-            down = as_seen(network, frozenset(map(frozenset, links)), controller_router(network))
-            if down and down not in precomputed and (left := remainder(network, down)):
-                precomputed[down] = compile_lies(replan(left), within=network)
+        precomputed = precompute(network, failures, replan)
     return Deployment(routing, compile_lies(routing), on_failure, precomputed)
+
+
+def precompute(
+    network: Network, failures: Iterable[Iterable[Pair]], replan: Callable[[Network], Routing]
+) -> dict[Failure, LieSet]:
+    precomputed = {}
+    for links in failures:
+        down = as_seen(network, frozenset(map(frozenset, links)), controller_router(network))
+        if down and down not in precomputed and (left := remainder(network, down)):
+            replanned = replan(left)
+            if replanned.network != left:
+                raise InputError("a routing for a failure must keep the weights, as lies cannot change them.")
+            precomputed[down] = compile_lies(replanned, within=network)
+    return precomputed
 
 
 def controller_router(network: Network) -> str:

@@ -6,6 +6,9 @@ from fibbing.addressing import CONTROLLER_GATEWAY, DESTINATIONS, REAL_METRIC, Ad
 
 HOST_INTERFACE = "host"
 CONTROLLER_INTERFACE = "controller"
+# The kernel deletes a link's nexthop objects when it goes down. Zebra 8.4 still takes those of
+# lies for installed, and leaves them out of the routes once the link is back.
+ZEBRA_LINE = "no zebra nexthop kernel enable"
 
 
 def interface_name(plan: AddressPlan, neighbour: str) -> str:
@@ -71,3 +74,11 @@ def ospf_lines(
         f" redistribute connected metric {REAL_METRIC} metric-type 1 route-map coyote",
         *(f" network {interface.network} area 0" for interface in announced),
     ]
+
+
+def router_config(plan: AddressPlan, router: str, *, controller: bool) -> str:
+    """An frr.conf with the interfaces' addresses and ospfd's part."""
+    lines = [ZEBRA_LINE]
+    for interface, own in addresses(plan, router, controller=controller).items():
+        lines += [f"interface {interface}", *(f" ip address {address}" for address in own)]
+    return "\n".join([*lines, *ospf_lines(plan, router, controller=controller), ""])

@@ -89,6 +89,9 @@ class _StageJudge:
         start, converged = self._settled()
         loops, holes = faults(network, self._step.setting.forwarding)
         utilization_spread, loss_spread = self._spreads(_seconds(end - start))
+        if loops and self._pace.streams:
+            # A hashed stream never leaves a loop, as the fluid would, so only the FIBs can be judged.
+            utilization_spread, loss_spread = np.ones_like(utilization_spread), 1.0
         allowed = np.maximum(tolerance.utilization, utilization_spread)
 
         def change(counter: np.ndarray) -> np.ndarray:

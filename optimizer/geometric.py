@@ -52,7 +52,7 @@ def iterate(problem: Problem, clock: Clock) -> Iterator[tuple[Floats, float]]:
         except OutOfTimeError:
             return
         shares = np.zeros_like(shares)
-        shares[destinations, links] = np.exp(log_shares.value)
+        shares[destinations, links] = np.exp(np.asarray(log_shares.value))
         shares = normalized(network, shares)
         yield shares, bound
         if bound > before * (1 - _LEAST_GAIN) or clock.expired:

@@ -38,7 +38,7 @@ def reorient(problem: Problem, dags: Bools, seed: int, clock: Clock) -> tuple[Bo
             if np.array_equal(turned, dags):
                 refused = False
                 continue
-            shares = normalized(problem.network, turned * np.where(dags, point.shares + 1e-9, _NEW_SHARE))
+            shares = normalized(problem.network, np.where(dags, point.shares + 1e-9, _NEW_SHARE) * turned)
             trial_descent = Descent(problem, turned)
             trial = trial_descent.run(replace(point, shares=shares), [sharpness], clock.quiet(), _STEPS)
             refused = trial.value >= point.value * (1 - 1e-4)

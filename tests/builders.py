@@ -1,9 +1,11 @@
 """Small networks and random inputs that many tests use."""
 
 import random
+import re
 
 import networkx
 import numpy as np
+from hypothesis import strategies as st
 
 from netmodel import Bounds, Link, Matrix, Network, Routing
 
@@ -75,3 +77,38 @@ def random_corner(bounds, seed):
     """A matrix with every demand at one of its bounds."""
     high = np.random.default_rng(seed).random(bounds.low.rates.shape) < 0.4
     return Matrix(bounds.low.network, np.where(high, bounds.high.rates, bounds.low.rates))
+
+
+_ODD_WORDS = (
+    "",
+    "0",
+    "-1",
+    "1.5",
+    "1e999",
+    "1e-320",
+    "9" * 400,
+    "nan",
+    "null",
+    "true",
+    "[]",
+    "{}",
+    '"x"',
+    "x",
+    "²",
+    "\0",
+)
+
+
+@st.composite
+def mutations(draw, text):
+    """The text with up to three words replaced, swapped, or cut off behind."""
+    words = re.findall(r'"[^"\n]*"|[\w.+-]+|\s+|.', text)
+    places = st.sampled_from([index for index, word in enumerate(words) if word.strip(" ")])
+    for _ in range(draw(st.integers(1, 3))):
+        place = draw(places)
+        kind = draw(st.sampled_from(["odd", "odd", "odd", "other", "other", "cut"]))
+        if kind == "cut":
+            words[place:] = [""] * (len(words) - place)
+        else:
+            words[place] = draw(st.sampled_from(_ODD_WORDS)) if kind == "odd" else words[draw(places)]
+    return "".join(words)

@@ -1,18 +1,25 @@
 """coyote evaluate"""
 
 from argparse import Namespace
+from dataclasses import asdict
+from itertools import groupby
 
-from harness.cli.arguments import read_demands
+from fibbing.deployment import POLICIES
+from harness.cli.arguments import read_demands, read_whole_routing
 from harness.cli.output import Output
 from harness.cli.ratios import show_lower_bound, show_ratio
-from netmodel import Demands, Network
+from netmodel import Demands, Network, Routing
 from netmodel.demands import base_matrix
+from netmodel.errors import located
 from netmodel.formats.documents import demands_from, matrix_document, routing_from
 from netmodel.formats.storage import Document, expecting, read_document
 from netmodel.units import format_rate
-from optimizer import stretch, utilization, worst_case
+from optimizer import SCHEMES, optimize, stretch, utilization, worst_case
 from optimizer.clock import Clock
 from optimizer.dags import augmented_dags
+from optimizer.problem import Normalizer
+from optimizer.schemes import Scheme
+from scenarios.single_failures import FailureOutcome, single_failures
 
 _SHOWN = 8
 
@@ -53,6 +60,11 @@ def main(options: Namespace, output: Output) -> int:
     )
     largest = sorted(worst.matrix.flows.items(), key=lambda flow: -flow[1])[:_SHOWN]
     output.table(("Largest demands of the worst matrix", "rate"), ((" → ".join(p), format_rate(r)) for p, r in largest))
+    if options.failures:
+        with located(str(options.routing)):
+            report["failures"] = _failures(options, document, demands, normalize, clock, output)
+    else:
+        output.line("Add --failures for the ratio, loops and black holes after each link's failure.")
     output.document(report)
     return 3 if options.lower_bound and report["lower_bound"] is None else 0
 
@@ -61,3 +73,36 @@ def _demands(options: Namespace, network: Network, stored: Demands | None) -> De
     if options.demands or stored is None:
         return read_demands(options, network, network)
     return base_matrix(stored).within(options.margin) if options.margin else stored
+
+
+def _failures(
+    options: Namespace, document: Document, demands: Demands, normalize: Normalizer, clock: Clock, output: Output
+) -> list[Document]:
+    """Precomputed sets come from the routing's own scheme, or from coyote if that is not built in."""
+    scheme: Scheme = document["scheme"] if document.get("scheme") in SCHEMES else "coyote"
+    limit = document["virtual_links"] if isinstance(document.get("virtual_links"), int) else 10
+
+    def replan(left: Network) -> Routing:
+        return optimize(
+            left,
+            demands.on(left, drop_missing=True),
+            scheme,
+            virtual_links=limit,
+            normalize=normalize,
+            seed=options.seed,
+            time_limit=clock.limit,
+        ).routing
+
+    def cell(outcome: FailureOutcome) -> str:
+        if outcome.ratio is not None:
+            return f"{'' if outcome.exact else '≤ '}{outcome.ratio:.4f}"
+        found = (("loop", outcome.loops), ("black hole", outcome.black_holes))
+        return ", ".join(f"{kind} ×{len(where)}" for kind, where in found if where)
+
+    outcomes = list(single_failures(read_whole_routing(options, output), demands, normalize, replan, clock))
+    output.table(
+        ("Failed link", *POLICIES),
+        ((" – ".join(link), *map(cell, group)) for link, group in groupby(outcomes, key=lambda outcome: outcome.link)),
+    )
+    output.line(f"Ratios are relative to the optimum without the link; ×N counts destinations. Replanned by {scheme}.")
+    return [asdict(outcome) for outcome in outcomes]

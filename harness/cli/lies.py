@@ -3,10 +3,16 @@
 from argparse import Namespace
 
 from fibbing import compile_lies
+from fibbing.addressing import AddressPlan
+from fibbing.capture import pcap
+from fibbing.deployment import controller_router
+from fibbing.frr import router_config
 from fibbing.lies import lies_document
 from harness.cli.arguments import read_whole_routing
 from harness.cli.output import Output
+from harness.lab.router_logs import log_folder_name
 from netmodel.errors import located
+from netmodel.formats.storage import write_atomically
 
 
 def main(options: Namespace, output: Output) -> int:
@@ -16,5 +22,17 @@ def main(options: Namespace, output: Output) -> int:
     if options.output:
         lies.save(options.output)
         output.line(f"Wrote {options.output}.")
+    if options.pcap:
+        write_atomically(options.pcap, pcap(lies))
+        output.line(f"Wrote {options.pcap}.")
+    if options.frr:
+        network = lies.network
+        plan, gateway = AddressPlan(network), controller_router(network)
+        for index, router in enumerate(network.routers):
+            config = router_config(plan, router, controller=router == gateway)
+            write_atomically(options.frr / f"{log_folder_name(router, index)}.conf", config)
+        output.line(
+            f"Wrote {len(network.routers)} configurations to {options.frr}. The controller hangs off {gateway}."
+        )
     output.document(lies_document(lies))
     return 0

@@ -52,7 +52,7 @@ def _topology_options(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="Table I's conventions: the two options above, --normalize dag and --virtual-links inf",
     )
-    add("--reverse-ties", action="store_true", help="in DAGs, point links between equally distant routers the other way")
+    add("--reverse-ties", action="store_true", help="break ties in DAGs by the reverse order of routers")
 
 
 def _demand_options(parser: argparse.ArgumentParser, default: str) -> None:
@@ -65,6 +65,7 @@ def _demand_options(parser: argparse.ArgumentParser, default: str) -> None:
         help="each demand may be M times more or less (default: 2 around a matrix, 1 around bounds)",
     )
     add("--unit", default="bit/s", help="of rates for which the file names none (default: bit/s)")
+    add("--hosts", metavar="FILE", help="the hosts file of a YATES series (default: the only *.hosts beside it)")
     add(
         "--percentiles",
         nargs=2,
@@ -118,13 +119,18 @@ def _run(parser: argparse.ArgumentParser) -> None:
     add("scenario", metavar="SCENARIO", help="a bundled name or a *.scenario.yaml file")
     add("--out", type=Path, metavar="DIR", help="default: a new folder under out/")
     add("--force", action="store_true", help="replace an earlier result in DIR")
+    add("--shell", action="store_true", help="before each scheme's traffic, stop at a prompt in the live lab")
 
 
 def _optimize(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("topology", metavar="TOPOLOGY", help="a file, or a catalog name such as topozoo/Abilene")
     add("-o", "--output", type=Path, metavar="routing.json")
-    add("--scheme", default="coyote", help=f"{', '.join(SCHEMES)}, module:function or an installed one (default: coyote)")
+    add(
+        "--scheme",
+        default="coyote",
+        help=f"default: coyote. One of {', '.join(SCHEMES)}, or your own, such as module:function",
+    )
     add("--solver", choices=SOLVERS, default="descent", help="gp is the paper's geometric program (default: descent)")
     add("--weights", choices=get_args(Weights), default="given", help="default: given, where the file has them")
     _virtual_links(parser, " (default: 10; inf keeps the ideal fractions)")
@@ -135,6 +141,9 @@ def _optimize(parser: argparse.ArgumentParser) -> None:
 
 def _evaluate(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("routing", type=Path, metavar="routing.json")
+    parser.add_argument(
+        "--failures", action="store_true", help="also judge every single link failure under each policy"
+    )
     _ratio_options(parser)
     _demand_options(parser, "those that the routing was made for, else gravity")
 
@@ -142,6 +151,8 @@ def _evaluate(parser: argparse.ArgumentParser) -> None:
 def _lies(parser: argparse.ArgumentParser) -> None:
     _routing_options(parser)
     parser.add_argument("-o", "--output", type=Path, metavar="lies.json")
+    parser.add_argument("--pcap", type=Path, metavar="FILE", help="write the LSAs as a packet capture")
+    parser.add_argument("--frr", type=Path, metavar="DIR", help="write each router's FRR lines that the lies rely on")
 
 
 def _verify(parser: argparse.ArgumentParser) -> None:
@@ -152,6 +163,7 @@ def _verify(parser: argparse.ArgumentParser) -> None:
 
 def _show(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("topology", nargs="?", metavar="TOPOLOGY")
+    parser.add_argument("--schema", action="store_true", help="print the JSON Schema of scenario files instead")
     _demand_options(parser, "none")
     _topology_options(parser)
 

@@ -90,6 +90,8 @@ def ospfd_config(plan: AddressPlan, router: str, *, controller: bool) -> str:
         link_lines=("ip ospf hello-interval 1", "ip ospf dead-interval 20", "ip ospf retransmit-interval 2"),
         router_lines=(
             "log-adjacency-changes",
+            # It would turn permanent neighbour entries into ones that count against the host-wide limit.
+            "no proactive-arp",
             "timers throttle spf 0 20 200",
             "timers throttle lsa all 0",
             "timers lsa min-arrival 0",

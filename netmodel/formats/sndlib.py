@@ -109,6 +109,5 @@ def _add_line(instance: Instance, section: str, line: str, place: str) -> None:
     match = form.fullmatch(" ".join(re.findall(r"[()]|[^\s()]+", line.partition(" #")[0])))
     if not match:
         raise InputError(f"a line of {section} must read: {words}.", place)
-    entries = {"NODES": instance.nodes, "LINKS": instance.links, "DEMANDS": instance.demands}[section]
-    entries.append((place, match[1], match[2], match[3]))
+    getattr(instance, section.lower()).append((place, match[1], match[2], match[3]))
     instance.has_modules |= section == "LINKS" and bool(match[4].strip())

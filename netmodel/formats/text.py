@@ -45,6 +45,8 @@ def read_text(path: Path, limit: int = limits.MAX_FILE_BYTES) -> Text:
             data = file.read(limit + 1)
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}.", str(path)) from None
+    except InputError:
+        raise
     except ValueError:
         raise InputError("is not a valid file name.", repr(str(path))) from None
     check_size(str(path), len(data), limit)

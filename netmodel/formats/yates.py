@@ -41,7 +41,7 @@ def read_yates(text: Text, network: Network, unit: float, hosts_file: Path | Non
                 raise InputError(f"{len(words)} numbers stand where {len(columns)} hosts need {len(columns) ** 2}.")
             square = np.reshape([parse_number(word, "demand") * unit for word in words], (len(columns), -1))
             rates = np.zeros(network.remote.shape)
-            np.add.at(rates, np.ix_(network.owners[columns], columns), square)
+            np.add.at(rates, (network.owners[columns, None], np.array(columns)), square)
             if rates[~network.remote].any():
                 notes.append(LOCAL_TRAFFIC)
             matrices.append(Matrix(network, rates))

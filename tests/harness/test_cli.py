@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 from harness.lab import machine
-from netmodel import save_routing
-from tests.builders import figure_1c
+from netmodel import Routing, save_routing
+from tests.builders import duplex, figure_1c
 
 
 @pytest.fixture(params=["root", "frr"])
@@ -100,3 +100,17 @@ def test_the_lower_bound_and_searched_weights(cli):
 def test_a_ratio_that_the_time_limit_left_inexact_is_called_a_bound(cli):
     assert "ratio at most" in cli("optimize", "topozoo/Abilene", "--time-limit", "1e-6", "-o", "routing.json").out
     assert json.loads(Path("routing.json").read_text())["exact"] is False
+
+
+def test_single_failures_show_loops_black_holes_and_ratios(cli):
+    network = duplex(("s1", "s2", 1), ("s1", "t", 1), ("s2", "t", 1), ("leaf", "s1", 1), prefixes={"t": "t"})
+    splits = {"s1": {"s2": 1}, "s2": {"t": 1}, "leaf": {"s1": 1}}
+    save_routing(Routing(network, {"t": splits}), "routing.json")
+    rows = cli("evaluate", "routing.json", "--failures", "--json").json["failures"]
+    outcome = {(*row["link"], row["policy"]): row for row in rows}
+    assert len(outcome) == 4 * 3
+    assert outcome["s2", "t", "keep"]["loops"] == ["t: s1 → s2 → s1"]
+    assert outcome["s2", "t", "keep"]["ratio"] is None
+    assert outcome["s2", "t", "withdraw"]["ratio"] == outcome["s2", "t", "precomputed"]["ratio"] == pytest.approx(1)
+    assert outcome["s1", "leaf", "precomputed"]["black_holes"] == ["t: at leaf"]
+    assert "loop ×1" in cli("evaluate", "routing.json", "--failures").out

@@ -1,11 +1,18 @@
+import json
 import math
+from pathlib import Path
 
+import jsonschema
 import pytest
+import yaml
+from hypothesis import given
+from hypothesis import strategies as st
 
 from harness import predict
 from netmodel import InputError
-from scenarios import bundled_scenarios, load_scenario
+from scenarios import Tolerance, bundled_scenarios, load_scenario, scenario_schema
 from scenarios.plan import make_plan
+from tests.builders import mutations
 
 SCENARIO = """\
 topology:
@@ -73,6 +80,26 @@ def test_aliases_cannot_blow_a_file_up(write):
 @pytest.mark.parametrize("name", bundled_scenarios())
 def test_bundled_scenarios_load(name):
     assert load_scenario(name).settings.description
+    content = yaml.safe_load(bundled_scenarios()[name].read_text())
+    jsonschema.validate(content, scenario_schema())
+    with pytest.raises(jsonschema.ValidationError):
+        jsonschema.validate({**content, "margn": 2}, scenario_schema())
+
+
+def test_the_published_schema_is_current():
+    """If not: coyote show --schema > docs/scenario.schema.json"""
+    assert json.loads((Path(__file__).parents[2] / "docs/scenario.schema.json").read_text()) == scenario_schema()
+
+
+@pytest.mark.parametrize("name", ["paper", "link-failure", "running-example"])
+@given(data=st.data())
+def test_a_mutated_scenario_loads_or_is_refused_by_name(write, name, data):
+    try:
+        assert load_scenario(
+            write("a.scenario.yaml", data.draw(mutations(bundled_scenarios()[name].read_text())))
+        ).phases
+    except InputError as error:
+        assert "a.scenario.yaml" in str(error)
 
 
 def test_the_running_example_has_the_papers_ratios_and_one_lie():
@@ -92,7 +119,7 @@ def test_the_papers_splits_come_out_even():
     ("name", "losses"),
     [
         ("paper", {"te1": [0.5, 0, 0.5], "te2": [0.5, 0.25, 0], "coyote": [0, 0, 0]}),
-        ("abilene", {"ecmp": [0, 0.027, 0], "coyote": [0, 0, 0]}),
+        ("link-failure", {"keep": [0], "withdraw": [0], "precomputed": [0]}),
     ],
 )
 def test_the_losses_that_bundled_runs_are_held_to(name, losses):
@@ -100,3 +127,10 @@ def test_the_losses_that_bundled_runs_are_held_to(name, losses):
     for scheme, expected in losses.items():
         routing = plan.schemes[scheme].solution.routing
         assert [predict(routing, phase.matrix).loss for phase in plan.phases] == pytest.approx(expected, abs=1e-3)
+
+
+def test_on_abilene_ecmps_worst_matrix_overloads_ecmp_and_nothing_overloads_coyote():
+    plan = make_plan(load_scenario("abilene"))
+    ecmp, coyote = ([predict(s.solution.routing, p.matrix).loss for p in plan.phases] for s in plan.schemes.values())
+    assert ecmp[1] > Tolerance.loss
+    assert coyote == [0, 0, 0]

@@ -1,0 +1,99 @@
+"""Whatever ends a run, the machine is as before and finished work is on disk."""
+
+import json
+import signal
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+from harness import Pace, load_result
+from harness.lab import machine
+from harness.lab.waiting import wait_until
+from netmodel import Matrix
+from tests.builders import triangle, triangle_routing
+from tests.emulation.helpers import short_scenario
+
+pytestmark = pytest.mark.emulation
+
+# What Mininet's own start-up would change, and what the lab sets inside its namespaces.
+SETTINGS = ("fs/file-max", "kernel/pty/max", "net/core/rmem_max", "net/core/wmem_max", "net/core/netdev_max_backlog")
+PER_NAMESPACE = ("ip_forward", "neigh/default/gc_thresh3", "conf/all/rp_filter", "igmp_max_memberships", "tcp_rmem")
+
+
+def host_state():
+    files = [*(f"/proc/sys/{name}" for name in SETTINGS), *(f"/proc/sys/net/ipv4/{name}" for name in PER_NAMESPACE)]
+    contents = {name: Path(name).read_text() for name in [*files, "/proc/self/mounts"] if Path(name).exists()}
+    return contents, sorted(Path("/sys/class/net").iterdir()), sorted(Path("/run/frr").glob("*"))
+
+
+def descendants(pid):
+    parents = {}
+    for stat in Path("/proc").glob("[0-9]*/stat"):
+        try:
+            parents[int(stat.parent.name)] = int(stat.read_text().rpartition(")")[2].split()[1])
+        except OSError:
+            continue
+    family = [pid]
+    for member in family:
+        family += [child for child, parent in parents.items() if parent == member]
+    return family[1:]
+
+
+def is_running(pid):
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
+    except OSError:
+        return False
+
+
+def test_signals_leave_nothing_behind_and_lose_no_finished_phase(coyote_folder):
+    before = host_state()
+    scenario = short_scenario(coyote_folder, "[{name: first, seconds: 1}, {name: long, seconds: 90}]")
+    # A shell's background job would pass on that SIGINT is ignored.
+    command = ["env", "--default-signal=INT", sys.executable, "-m", "harness", "run", scenario, "--out"]
+    runs = {
+        number: subprocess.Popen([*command, coyote_folder / number.name])
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGKILL)
+    }
+    try:
+        for number, run in runs.items():
+            folder = coyote_folder / number.name
+            assert wait_until(lambda folder=folder: list(folder.glob("iperf3/2/*.client.json")), 80)
+            family = descendants(run.pid)
+            assert len(family) > 12
+            run.send_signal(number)
+            assert run.wait(30) == (-number if number == signal.SIGKILL else 128 + number)
+            assert wait_until(lambda family=family: not any(map(is_running, family)), 10)
+            result = load_result(folder)
+            assert [phase.phase for phase in result.phases] == ["first"]
+            assert not result.finished
+            assert len((folder / "timeline.csv").read_text().splitlines()) == 2
+    finally:
+        for run in runs.values():
+            run.kill()
+            run.wait()
+    assert host_state() == before
+
+
+def test_two_labs_run_side_by_side(lab):
+    matrix = Matrix.from_flows(triangle(), {("s1", "t1"): 1.6e6})
+    with lab(triangle()) as plain, lab(triangle()) as lied, ThreadPoolExecutor(2) as pool:
+        lied.apply(triangle_routing())
+        both = list(pool.map(lambda live: live.send(matrix, seconds=2, pace=Pace(1, 250)), (plain, lied)))
+        assert "default" not in plain.run("s1", "ip route")
+    for measured in both:
+        measured.assert_as_predicted()
+    assert [measured.loss for measured in both] == pytest.approx([0.375, 0], abs=0.02)
+
+
+def test_an_earlier_result_is_kept_and_a_lab_too_big_is_refused(cli, write, monkeypatch):
+    earlier = write("out/result.json", "{}")
+    ran = cli("run", "paper", "--out", "out")
+    assert (ran.status, "--force" in ran.err) == (2, True)
+    monkeypatch.setattr(machine, "available_megabytes", lambda: 50)
+    ran = cli("run", "paper", "--out", "out", "--force")
+    assert (ran.status, "GiB of memory" in ran.err) == (3, True)
+    assert json.loads(earlier.read_text()) == {}
