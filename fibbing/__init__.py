@@ -2,7 +2,18 @@
 
 from fibbing.compiler import compile_lies
 from fibbing.deployment import Deployment, deploy
+from fibbing.frr import frr_configs
 from fibbing.lies import Lie, LieSet, load_lies
 from fibbing.model import Mismatch, predict_forwarding
 
-__all__ = ["Deployment", "Lie", "LieSet", "Mismatch", "compile_lies", "deploy", "load_lies", "predict_forwarding"]
+__all__ = [
+    "Deployment",
+    "Lie",
+    "LieSet",
+    "Mismatch",
+    "compile_lies",
+    "deploy",
+    "frr_configs",
+    "load_lies",
+    "predict_forwarding",
+]

@@ -21,7 +21,7 @@ DESTINATIONS = IPv4Network("10.0.0.0/8")
 _PREFIX_LENGTH = 18
 _FORWARDING = IPv4Address("172.16.0.0")
 _LINKS = IPv4Address("192.168.0.0")
-_HOSTS = IPv4Address("198.18.0.0")
+HOSTS = IPv4Network("198.18.0.0/15")
 
 CONTROLLER_ID = IPv4Address("192.168.127.254")
 CONTROLLER_ADDRESS = IPv4Interface("192.168.127.254/30")
@@ -64,7 +64,7 @@ class AddressPlan:
         return IPv4Network((DESTINATIONS.network_address + offset, _PREFIX_LENGTH))
 
     def host_gateway(self, router: str) -> IPv4Interface:
-        return IPv4Interface((int(_HOSTS) + 4 * self.network.router(router) + 1, 30))
+        return IPv4Interface((int(HOSTS[0]) + 4 * self.network.router(router) + 1, 30))
 
     def host(self, router: str) -> IPv4Interface:
         return IPv4Interface((int(self.host_gateway(router).ip) + 1, 30))

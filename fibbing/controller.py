@@ -1,25 +1,27 @@
 """The controller: a speaker on a raw socket that picks its lies by the state of the links.
 
-`python -m fibbing.controller INTERFACE` reads one playbook per line of standard input. It
-answers each with its line number once the neighbour has acknowledged every LSA. When the input
-ends, it withdraws its lies and exits.
+`python -m fibbing.controller INTERFACE lies.json` tells those lies until its standard input ends,
+and then withdraws them. The lab gives no file and writes one playbook per line instead. Each is
+answered with its line number once the neighbour has acknowledged every LSA.
 """
 
+import argparse
 import logging
 import os
 import select
 import socket
 import struct
-import sys
 import time
 from collections.abc import Sequence
 from ipaddress import IPv4Address, IPv4Interface
 
 from fibbing import packets
 from fibbing.addressing import CONTROLLER_ADDRESS, CONTROLLER_ID
+from fibbing.lies import load_lies
 from fibbing.lsa import External
 from fibbing.playbook import Playbook
 from fibbing.speaker import DEAD_INTERVAL, Speaker, State
+from netmodel import InputError, MachineError
 
 _log = logging.getLogger("controller")
 
@@ -90,9 +92,10 @@ def _open_socket(interface: str) -> socket.socket:
     return raw
 
 
-def main(interface: str) -> None:
+def serve(interface: str, first: Playbook) -> None:
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
     controller = Controller(interface)
+    controller.follow(first)
     pending = bytearray()
     received = confirmed = 0
     while True:
@@ -113,5 +116,18 @@ def main(interface: str) -> None:
         controller.step()
 
 
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Tell lies to the OSPF router on an interface, until input ends.")
+    parser.add_argument("interface", help=f"it must have the address {CONTROLLER_ADDRESS}")
+    parser.add_argument("lies", nargs="?", metavar="lies.json")
+    options = parser.parse_args()
+    try:
+        serve(options.interface, Playbook(load_lies(options.lies).externals if options.lies else ()))
+    except InputError as error:
+        parser.error(str(error))
+    except OSError as error:
+        parser.exit(MachineError.exit_status, f"Cannot speak OSPF on {options.interface}: {error}.\n")
+
+
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main()

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 
 from fibbing.addressing import CONTROLLER_GATEWAY, DESTINATIONS, REAL_METRIC, AddressPlan
+from fibbing.deployment import controller_router
+from fibbing.lies import LieSet
 
 HOST_INTERFACE = "host"
 CONTROLLER_INTERFACE = "controller"
@@ -76,9 +78,22 @@ def ospf_lines(
     ]
 
 
-def router_config(plan: AddressPlan, router: str, *, controller: bool) -> str:
-    """An frr.conf with the interfaces' addresses and ospfd's part."""
-    lines = [ZEBRA_LINE]
-    for interface, own in addresses(plan, router, controller=controller).items():
-        lines += [f"interface {interface}", *(f" ip address {address}" for address in own)]
-    return "\n".join([*lines, *ospf_lines(plan, router, controller=controller), ""])
+def frr_configs(lies: LieSet) -> dict[str, dict[str, str]]:
+    """{router: {"zebra" or "ospfd": its configuration}} for routers of your own that are to take these lies.
+
+    Interfaces are called `to<the neighbour's position>`, `host` and, on one router, `controller`.
+    """
+    plan, gateway = AddressPlan(lies.network), controller_router(lies.network)
+    configs = {}
+    for router in lies.network.routers:
+        own = addresses(plan, router, controller=router == gateway)
+        # A router answers for the forwarding addresses that lead to it, but does not announce them.
+        answered = {(lie.router, lie.external.forwarding_address) for lie in lies.lies if lie.next_hop == router}
+        for neighbour, address in sorted(answered):
+            own[interface_name(plan, neighbour)].append(f"{address}/32")
+        zebra = [ZEBRA_LINE]
+        for interface, listed in own.items():
+            zebra += [f"interface {interface}", *(f" ip address {address}" for address in listed)]
+        ospfd = ospf_lines(plan, router, controller=router == gateway)
+        configs[router] = {"zebra": "\n".join([*zebra, ""]), "ospfd": "\n".join([*ospfd, ""])}
+    return configs

@@ -3,10 +3,9 @@
 from argparse import Namespace
 
 from fibbing import compile_lies
-from fibbing.addressing import AddressPlan
 from fibbing.capture import pcap
 from fibbing.deployment import controller_router
-from fibbing.frr import router_config
+from fibbing.frr import frr_configs
 from fibbing.lies import lies_document
 from harness.cli.arguments import read_whole_routing
 from harness.cli.output import Output
@@ -26,13 +25,8 @@ def main(options: Namespace, output: Output) -> int:
         write_atomically(options.pcap, pcap(lies))
         output.line(f"Wrote {options.pcap}.")
     if options.frr:
-        network = lies.network
-        plan, gateway = AddressPlan(network), controller_router(network)
-        for index, router in enumerate(network.routers):
-            config = router_config(plan, router, controller=router == gateway)
-            write_atomically(options.frr / f"{log_folder_name(router, index)}.conf", config)
-        output.line(
-            f"Wrote {len(network.routers)} configurations to {options.frr}. The controller hangs off {gateway}."
-        )
+        for index, (router, config) in enumerate(frr_configs(lies).items()):
+            write_atomically(options.frr / f"{log_folder_name(router, index)}.conf", "".join(config.values()))
+        output.line(f"Wrote {options.frr}. The controller hangs off {controller_router(lies.network)}.")
     output.document(lies_document(lies))
     return 0

@@ -7,7 +7,7 @@ from collections import Counter
 from pathlib import Path
 
 from fibbing.addressing import CONTROLLER_ID, DESTINATIONS, AddressPlan
-from fibbing.frr import ZEBRA_LINE, interface_name
+from fibbing.frr import interface_name
 from harness.lab import wiring
 from harness.lab.netlink import Monitor
 from harness.lab.nodes import Node
@@ -50,7 +50,7 @@ class Router:
         shutil.rmtree(run, ignore_errors=True)
         run.mkdir()
         shutil.chown(run, "frr", "frr")
-        self._start("zebra", f"log timestamp precision 3\n{ZEBRA_LINE}\n")
+        self._start("zebra", wiring.zebra_config())
         # An ospfd that finds no zebra would try again only after a second.
         if not wait_until(lambda: (run / "zserv.api").exists() or self.dead_daemons(), 60, 0.005):
             raise MachineError(f"Router {self.name}: zebra did not start. Logs: {self.logs}")

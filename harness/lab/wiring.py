@@ -3,7 +3,7 @@
 from ipaddress import IPv4Network
 
 from fibbing import frr
-from fibbing.addressing import CONTROLLER_ADDRESS, CONTROLLER_GATEWAY, AddressPlan
+from fibbing.addressing import CONTROLLER_ADDRESS, CONTROLLER_GATEWAY, DESTINATIONS, HOSTS, AddressPlan
 from fibbing.frr import CONTROLLER_INTERFACE, HOST_INTERFACE, interface_name
 from harness.pace import Pace
 
@@ -81,6 +81,20 @@ def controller_script() -> list[str]:
     return [f"address add {CONTROLLER_ADDRESS} dev {UPLINK}", *_raise(UPLINK, [CONTROLLER_GATEWAY.ip])]
 
 
+def zebra_config() -> str:
+    """Only routes to destinations and hosts reach the kernel. Those to links would be most, and carry nothing."""
+    lines = [
+        "log timestamp precision 3",
+        frr.ZEBRA_LINE,
+        f"ip prefix-list needed seq 5 permit {DESTINATIONS} le 32",
+        f"ip prefix-list needed seq 10 permit {HOSTS} le 32",
+        "route-map needed permit 10",
+        " match ip address prefix-list needed",
+        "ip protocol ospf route-map needed",
+    ]
+    return "\n".join([*lines, ""])
+
+
 def ospfd_config(plan: AddressPlan, router: str, *, controller: bool) -> str:
     lines = frr.ospf_lines(
         plan,
@@ -92,7 +106,7 @@ def ospfd_config(plan: AddressPlan, router: str, *, controller: bool) -> str:
             "log-adjacency-changes",
             # It would turn permanent neighbour entries into ones that count against the host-wide limit.
             "no proactive-arp",
-            "timers throttle spf 0 20 200",
+            "timers throttle spf 0 100 1000",
             "timers throttle lsa all 0",
             "timers lsa min-arrival 0",
         ),

@@ -1,0 +1,68 @@
+"""Measure, and write the figures into the docs: `sudo ./bootstrap.sh python -m benchmarks --data DIR [NAME…]`."""
+
+import argparse
+import os
+import re
+import shutil
+from datetime import date
+from importlib import import_module
+from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+from benchmarks.common import PROJECT, Bench
+from harness.lab import machine
+
+# name: its module, in which the function of that name returns Markdown
+BENCHMARKS = {
+    "table1": "table1",
+    "race": "solvers",
+    "scale": "solvers",
+    "reorienting": "schemes",
+    "rounding": "schemes",
+    "fibs": "backbones",
+    "flooding": "backbones",
+    "startup": "startup",
+    "paper": "accuracy",
+    "failure": "accuracy",
+    "abilene": "accuracy",
+    "geant": "accuracy",
+    "replay": "replay",
+    "sweep": "sweep",
+}
+
+
+def publish(name: str, text: str, docs: Path) -> None:
+    """Replace what stands between the benchmark's two markers, on whichever page has them."""
+    block = re.compile(rf"(<!-- {name} -->\n).*?(<!-- /{name} -->)", re.DOTALL)
+    for page in docs.glob("*.md"):
+        changed, count = block.subn(lambda match: match[1] + text + match[2], page.read_text())
+        if count:
+            page.write_text(changed)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"default: all of {', '.join(BENCHMARKS)}")
+    parser.add_argument("--data", type=Path, default=os.environ.get("COYOTE_DATA"), help="default: $COYOTE_DATA")
+    parser.add_argument("--out", type=Path, default=PROJECT / "out/benchmarks", help="for raw results")
+    options = parser.parse_args()
+    if options.data is None:
+        parser.error("give --data, the folder of data sets that CONTRIBUTING.md describes.")
+    for name in set(options.names) - set(BENCHMARKS):
+        parser.error(f"there is no benchmark {name}.")
+    for name in options.names or BENCHMARKS:
+        bench = Bench(options.data.resolve(), options.out.resolve() / name)
+        if (bench.out / "figures.md").exists():
+            shutil.rmtree(bench.out)
+        bench.out.mkdir(parents=True)
+        (bench.out / "figures.md").touch()
+        figures = getattr(import_module(f"benchmarks.{BENCHMARKS[name]}"), name)(bench)
+        text = f"{figures.strip()}\n\n*`{name}`, {date.today()}, {machine.environment()['processor']}.*\n"
+        (bench.out / "figures.md").write_text(text)
+        publish(name, text, PROJECT / "docs")
+        print(text, flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,77 @@
+"""How closely real traffic follows the prediction."""
+
+import shutil
+import threading
+from collections import Counter
+from statistics import median
+
+from benchmarks.common import PROJECT, Bench, log, table
+from harness import run_scenario, summary
+from harness.lab.machine import available_megabytes
+
+_RUNS = 20
+_GEANT = """\
+topology: topozoo/Geant2009
+schemes: [ecmp, coyote]
+phases:
+  - {name: usual, seconds: 30, traffic: base, load: 0.5}
+  - {name: overload, seconds: 30, traffic: "worst:ecmp", load: 0.7}
+"""
+
+
+def paper(bench: Bench) -> str:
+    result = run_scenario("paper", bench.out / "run")
+    shutil.copy(bench.out / "run/loss.png", PROJECT / "docs/paper-loss.png")
+    return table(summary.PHASE_HEADINGS, map(summary.phase_row, result.phases))
+
+
+def failure(bench: Bench) -> str:
+    result = run_scenario("link-failure", bench.out / "run")
+    return f"{table(summary.EVENT_HEADINGS, summary.event_rows(result))}\nVerdict: {result.verdict}."
+
+
+def abilene(bench: Bench) -> str:
+    """Every run counts, also one that the machine spoiled."""
+    results = []
+    for number in range(_RUNS):
+        results.append(run_scenario("abilene", bench.out / str(number)))
+        log((results[-1].verdict, [round(100 * p.measurement.worst_link_error, 2) for p in results[-1].phases]))
+    rows = []
+    for scheme, phase in dict.fromkeys((p.scheme, p.phase) for result in results for p in result.phases):
+        found = [p.measurement for result in results for p in result.phases if (p.scheme, p.phase) == (scheme, phase)]
+        errors, losses = [100 * m.worst_link_error for m in found], [m.loss for m in found]
+        rows.append(
+            (
+                f"{scheme}, {phase}",
+                f"{found[0].predicted_loss:.2%}",
+                f"{min(losses):.2%} to {max(losses):.2%}",
+                max(m.drops for m in found),
+                f"{min(errors):.2f} / {median(errors):.2f} / {max(errors):.2f}",
+            )
+        )
+    worst = [100 * max((p.measurement.worst_link_error for p in result.phases), default=1) for result in results]
+    verdicts = ", ".join(f"{count} {verdict}" for verdict, count in Counter(r.verdict for r in results).items())
+    headings = ("Phase", "predicted loss", "measured loss", "most drops", "worst link error: least / median / most")
+    return (
+        f"{table(headings, rows)}\n{_RUNS} runs: {verdicts}. In {sum(error <= 1 for error in worst)} of them every link "
+        f"was within 1 point in every phase; the largest error was {max(worst):.2f} points."
+    )
+
+
+def geant(bench: Bench) -> str:
+    path = bench.out / "geant.scenario.yaml"
+    path.write_text(_GEANT)
+    free, done = [available_megabytes()], threading.Event()
+
+    def watch() -> None:
+        while not done.wait(2):
+            free.append(available_megabytes())
+
+    threading.Thread(target=watch, daemon=True).start()
+    result = run_scenario(path, bench.out / "run")
+    done.set()
+    return (
+        f"{table(summary.PHASE_HEADINGS, map(summary.phase_row, result.phases))}\n"
+        f"{result.phases[0].measurement.flows:,} flows. The machine's free memory fell by at most "
+        f"{(free[0] - min(free)) / 1024:.1f} GiB."
+    )

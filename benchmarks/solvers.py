@@ -1,0 +1,84 @@
+"""The default solver against the paper's geometric program, and on large networks."""
+
+import time
+from collections.abc import Iterator
+from statistics import median
+
+from benchmarks.common import Bench, coyote, log, table
+from netmodel import Network, gravity, load_network
+from netmodel.network import Floats
+from optimizer import geometric
+from optimizer.clock import Clock
+from optimizer.descent import FULL, Descent, first_point
+from optimizer.problem import Problem
+from optimizer.worst import find_worst
+
+_NEAR = 1.005
+# The geometric program gets this many times what the descent needed, and at least a minute.
+_CAP = 1000
+_Trace = list[tuple[float, float]]
+
+
+def _problem(network: Network) -> Problem:
+    return Problem(network, gravity(network).within(2), "dag")
+
+
+def _descent(network: Network) -> Iterator[Floats]:
+    problem = _problem(network)
+    descent, point = Descent(problem, problem.dags), first_point(problem, problem.dags)
+    for sharpness in FULL:
+        point = descent.run(point, [sharpness], Clock())
+        yield point.shares
+
+
+def _trace(network: Network, stages: Iterator[Floats]) -> _Trace:
+    """(seconds, exact ratio) after each stage. The ratios are computed afterwards, off the clock."""
+    start = time.perf_counter()
+    reached = [(time.perf_counter() - start, shares) for shares in stages]
+    return [(seconds, find_worst(_problem(network), shares, None, Clock()).ratio) for seconds, shares in reached]
+
+
+def _time_to(trace: _Trace, best: float) -> float | None:
+    return next((seconds for seconds, ratio in trace if ratio <= best * _NEAR), None)
+
+
+def race(bench: Bench) -> str:
+    networks = {name: load_network(f"topozoo/{name}") for name in ("Abilene", "Nsfnet")}
+    networks["Germany_cost"] = bench.authors("Germany_cost")
+    _trace(networks["Abilene"], _descent(networks["Abilene"]))
+    rows = []
+    for name, network in networks.items():
+        fast = [_trace(network, _descent(network)) for _ in range(5)]
+        cap = max(60, _CAP * (_time_to(fast[0], fast[0][-1][1]) or 0))
+        slow = _trace(network, (shares for shares, _ in geometric.iterate(_problem(network), Clock.start(cap))))
+        best = min(ratio for _, ratio in (*fast[0], *slow))
+        ours, theirs = median(_time_to(trace, best) or float("inf") for trace in fast), _time_to(slow, best)
+        # Without a time, the program has either converged short of the mark or run into the cap.
+        bound, theirs = ("", theirs) if theirs else ("> ", slow[-1][0] if slow else cap)
+        reached = f"{min(ratio for _, ratio in slow):.4f}" if slow else "none"
+        times = f"{ours:.3f} s", f"{bound}{theirs:.1f} s", f"{bound}{theirs / ours:,.0f}×"
+        rows.append((name, f"{fast[0][-1][1]:.4f}", reached, *times))
+        log(rows[-1])
+    command = ("optimize", "topozoo/Abilene", "--normalize", "dag", "--virtual-links", "inf")
+    cold, warm = (coyote(*command, NUMBA_CACHE_DIR=str(bench.out / "cache")).seconds for _ in range(2))
+    headings = ("Network", "ratio, descent", "ratio, program", "descent", "program", "sooner")
+    return (
+        f"{table(headings, rows)}\nThe whole command on Abilene takes {warm:.1f} s, mostly start-up. "
+        f"The first call after an install takes {cold:.1f} s, as it compiles the kernel."
+    )
+
+
+def scale(bench: Bench) -> str:
+    rows = []
+    coyote("optimize", "topozoo/Abilene")
+    for name, source, normalize in (
+        ("germany50", "sndlib/germany50", "dag"),
+        ("germany50", "sndlib/germany50", "any"),
+        ("rf1755", bench.data / "repetita/rf1755_real_hard.graph", "dag"),
+    ):
+        for limit in ("inf", 10):
+            done = coyote("optimize", source, "--normalize", normalize, "--virtual-links", limit)
+            figures = f"{done.document['ratio']:.4f}", f"{done.seconds:.0f} s", f"{done.megabytes:.0f} MB"
+            rows.append((name, len(done.document["routers"]), normalize, limit, *figures))
+            log(rows[-1])
+    return table(("Network", "routers", "normaliser", "virtual links", "ratio", "time", "memory"), rows)

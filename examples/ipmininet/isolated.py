@@ -1,0 +1,46 @@
+"""Run a script that uses ipmininet, so that it cannot harm the machine.
+
+    sudo python isolated.py SCRIPT [ARGUMENT…]
+
+The script gets its own network, processes, /tmp and /run, so it must not lie under /tmp itself.
+"""
+
+import os
+import re
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+
+def refuse_cleanup():
+    raise RuntimeError("ipmininet's check of a configuration failed.")
+
+
+def enter():
+    for folder in ("/tmp", "/run", "/var/tmp/frr", "/var/lib/frr"):
+        if Path(folder).is_dir():
+            subprocess.run(["mount", "-t", "tmpfs", "tmpfs", folder], check=True)
+    Path("/run/frr").mkdir()
+    # ipmininet runs FRR as root, which FRR accepts only from a member of its groups.
+    groups = re.sub(r"^(frr(?:vty)?:.*:).*$", r"\1root", Path("/etc/group").read_text(), flags=re.MULTILINE)
+    Path("/run/group").write_text(groups)
+    subprocess.run(["mount", "--bind", "/run/group", "/etc/group"], check=True)
+
+    import setuptools  # noqa: F401, I001  # Provides the distutils that Mininet imports.
+    import mininet.clean
+    import mininet.net
+
+    # The one kills processes by name, and the other's set-up raises limits for the whole host.
+    mininet.clean.cleanup = refuse_cleanup
+    mininet.net.Mininet.inited = True
+
+
+if __name__ == "__main__":
+    if os.getpid() != 1:
+        os.environ["PATH"] += ":/usr/lib/frr:/usr/sbin:/sbin"
+        namespaces = ["--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc"]
+        os.execvp("unshare", ["unshare", *namespaces, sys.executable, *sys.argv])
+    enter()
+    sys.argv.pop(0)
+    runpy.run_path(sys.argv[0], run_name="__main__")
