@@ -53,8 +53,8 @@ def abilene(bench: Bench) -> str:
     verdicts = ", ".join(f"{count} {verdict}" for verdict, count in Counter(r.verdict for r in results).items())
     headings = ("Phase", "predicted loss", "measured loss", "most drops", "worst link error: least / median / most")
     return (
-        f"{table(headings, rows)}\n{_RUNS} runs: {verdicts}. In {sum(error <= 1 for error in worst)} of them every link "
-        f"was within 1 point in every phase; the largest error was {max(worst):.2f} points."
+        f"{table(headings, rows)}\n{_RUNS} runs: {verdicts}. In {sum(error <= 1 for error in worst)} of them "
+        f"every link was within 1 point in every phase; the largest error was {max(worst):.2f} points."
     )
 
 

@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from harness.pace import Pace
     from harness.result import Result, load_result
     from harness.runner import run_scenario
+    from harness.sweep.driver import run_sweep
+    from harness.sweep.store import SweepResult, load_sweep_result
 
 __all__ = [
     "Lab",
@@ -17,10 +19,13 @@ __all__ = [
     "Pace",
     "Prediction",
     "Result",
+    "SweepResult",
     "Verification",
     "load_result",
+    "load_sweep_result",
     "predict",
     "run_scenario",
+    "run_sweep",
 ]
 
 # Every pytest run imports this package for its plugin, so nothing is loaded until it is used.
@@ -34,6 +39,9 @@ _HOMES = {
     "load_result": "result",
     "predict": "fluid",
     "run_scenario": "runner",
+    "run_sweep": "sweep.driver",
+    "SweepResult": "sweep.store",
+    "load_sweep_result": "sweep.store",
 }
 
 

@@ -13,9 +13,13 @@ from netmodel import InputError
 _PRODUCTS = ("result.json", "timeline.csv", "links.csv", "report.html", "loss.png", "figures", "logs", "iperf3")
 
 
+def safe_name(name: str) -> str:
+    return re.sub(r"[^\w.-]+", "-", name).strip(".-")[:60] or "run"
+
+
 def fresh_folder(name: str) -> Path:
     """out/NAME, or out/NAME-2 and so on if that is taken."""
-    stem = re.sub(r"[^\w.-]+", "-", name).strip(".-") or "run"
+    stem = safe_name(name)
     for number in count(1):
         folder = Path("out", stem if number == 1 else f"{stem}-{number}")
         if not os.path.lexists(folder):

@@ -30,6 +30,9 @@ def pytest_addoption(parser: pytest.Parser) -> None:
         help="fail, instead of skipping, the tests that this machine cannot emulate",
     )
     group.addoption(
+        "--side-by-side", action="store_true", help="under xdist, let labs run at once instead of taking turns"
+    )
+    group.addoption(
         "--coyote-out",
         type=Path,
         metavar="DIR",
@@ -77,7 +80,7 @@ def coyote_folder(request: pytest.FixtureRequest, tmp_path_factory: pytest.TempP
     folder.mkdir(parents=True)
     request.node.user_properties.append(("coyote.folder", str(folder)))
     with ExitStack() as stack:
-        if hasattr(request.config, "workerinput"):
+        if hasattr(request.config, "workerinput") and not request.config.getoption("side_by_side"):
             from harness.lab.machine import turn
 
             stack.enter_context(turn())

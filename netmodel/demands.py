@@ -10,7 +10,7 @@ from typing import TypeAlias
 import numpy as np
 
 from netmodel.errors import InputError
-from netmodel.network import Floats, Network, Pair
+from netmodel.network import Bools, Floats, Network, Pair
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,8 +111,12 @@ class Bounds:
         return Bounds(*(m.on(network, drop_missing=drop_missing) for m in (self.low, self.high, self.base)))
 
     def contains(self, matrix: Matrix) -> bool:
+        return not self.outside(matrix).any()
+
+    def outside(self, matrix: Matrix) -> Bools:
+        """[router, destination] the demands that leave their bounds."""
         rates = matrix.on(self.network).rates
-        return bool(np.all((self.low.rates * (1 - 1e-9) <= rates) & (rates <= self.high.rates * (1 + 1e-9))))
+        return (rates < self.low.rates * (1 - 1e-9)) | (rates > self.high.rates * (1 + 1e-9))
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ MAX_MATRICES = 100_000
 MAX_SERIES_ENTRIES = 100_000_000
 MAX_NAME_LENGTH = 200
 MAX_FLOWS = 10_000
+MAX_CELLS = 1_000_000
 
 MAX_WEIGHT = 65_535
 # The multipath limit of a default FRR build; Debian's build allows 256.

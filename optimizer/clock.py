@@ -1,6 +1,7 @@
-"""The time limit of a solve, and its progress reports."""
+"""The time and the cores that a solve may use, and its progress reports."""
 
 import math
+import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -40,3 +41,11 @@ class Clock:
 
     def quiet(self) -> "Clock":
         return replace(self, report=silent)
+
+
+def cores() -> int:
+    """The threads that one solve may use: COYOTE_THREADS, or the cores that this process has."""
+    setting = os.environ.get("COYOTE_THREADS", "")
+    if setting.isdigit():
+        return max(1, int(setting))
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -11,6 +11,7 @@ import cvxpy
 import numpy as np
 from scipy import sparse
 
+from netmodel import SolverError
 from netmodel.network import Floats, Ints
 from optimizer.clock import Clock
 from optimizer.dags import normalized
@@ -23,7 +24,7 @@ from optimizer.problem import Problem
 _MOST_ITERATIONS = 100
 _LEAST_GAIN = 1e-4
 _LEAST_SHARE = 1e-5
-_TOLERANCES = {"tol_gap_abs": 1e-5, "tol_gap_rel": 1e-5, "tol_feas": 1e-6}
+_SETTINGS = {"min_switch_step_length": 1e-3, "tol_gap_abs": 1e-5, "tol_gap_rel": 1e-5, "tol_feas": 1e-6}
 
 
 def solve(problem: Problem, clock: Clock) -> Floats:
@@ -47,8 +48,7 @@ def iterate(problem: Problem, clock: Clock) -> Iterator[tuple[Floats, float]]:
         now = shares[destinations, links]
         exponents = _gather(routers, routers.max() + 1, now)
         try:
-            sums = exponents @ log_shares >= exponents @ np.log(now)
-            bound = minimize_ratio(ratio, [*fixed, sums], clock, roughly=True, **_TOLERANCES)
+            bound = _solve_one(ratio, [*fixed, exponents @ log_shares >= exponents @ np.log(now)], clock)
         except OutOfTimeError:
             return
         shares = np.zeros_like(shares)
@@ -58,6 +58,16 @@ def iterate(problem: Problem, clock: Clock) -> Iterator[tuple[Floats, float]]:
         if bound > before * (1 - _LEAST_GAIN) or clock.expired:
             return
         before = bound
+
+
+def _solve_one(ratio: cvxpy.Variable, constraints: list[cvxpy.Constraint], clock: Clock) -> float:
+    """Clarabel's defaults stall on these exponential cones. If its longest steps do too, it takes shorter ones."""
+    try:
+        return minimize_ratio(ratio, constraints, clock, roughly=True, **_SETTINGS)
+    except OutOfTimeError:
+        raise
+    except SolverError:
+        return minimize_ratio(ratio, constraints, clock, roughly=True, max_step_fraction=0.7, **_SETTINGS)
 
 
 def _flow_constraints(

@@ -9,7 +9,6 @@ maximum and minimum rounded off; `sharpness` says how little.
 """
 
 import math
-import os
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 
@@ -17,6 +16,7 @@ import numpy as np
 
 from netmodel.network import Bools, Floats
 from optimizer import kernel
+from optimizer.clock import cores
 from optimizer.dags import downstream_first
 from optimizer.kernel import Singles
 from optimizer.problem import Problem
@@ -28,14 +28,6 @@ _THREAD_FROM = 150_000
 _LEAST_PRICE = 1e-8
 # The jump from a pair's lowest to its highest demand is rounded off over 1/(this × sharpness) of a unit load.
 _STEEPNESS = 6
-
-
-def cores() -> int:
-    """The threads that one solve may use: COYOTE_THREADS, or the cores that this process has."""
-    setting = os.environ.get("COYOTE_THREADS", "")
-    if setting.isdigit():
-        return max(1, int(setting))
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Objective:

@@ -42,6 +42,8 @@ class DemandFile(Section):
     """The unit of rates for which the file names none."""
     hosts: Name | None = None
     """The hosts file of a YATES series."""
+    fit: Annotated[Fraction, Field(gt=0, lt=1)] | None = None
+    """For a series: use only this first part of it, and leave the rest to replay."""
     percentiles: tuple[Number, Number] = (0, 100)
     """For a series: each pair's bounds."""
     series: Literal["bounds", "matrices"] = "bounds"
@@ -109,6 +111,7 @@ SchemeSource = Annotated[
     Annotated[Name, Tag("<text>")] | Annotated[SchemeEntry, Tag("<map>")], by_shape("<text>", "<map>")
 ]
 Seconds = Annotated[Number, AfterValidator(check_seconds)]
+Load = Annotated[Fraction, Field(gt=0, le=100)]
 
 
 class PhaseEntry(Section):
@@ -116,7 +119,7 @@ class PhaseEntry(Section):
     seconds: Seconds = 10
     traffic: Traffic = "base"
     """base, worst:SCHEME, a file, or a list of flows."""
-    load: Annotated[Fraction, Field(gt=0, le=100)] | None = None
+    load: Load | None = None
     """Scales the traffic so that the best possible routing would fill its busiest link this far."""
     events: list[EventEntry] = []
 

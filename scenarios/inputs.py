@@ -1,6 +1,7 @@
 """From the words of a command line, scenario or sweep to a network and its demands."""
 
 import math
+import os
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal
@@ -29,15 +30,16 @@ from optimizer.clock import Clock
 
 Weights = Literal["given", "inverse-capacity", "local-search"]
 DEMAND_MODELS = ("gravity", "bimodal")
-DEFAULT_MARGIN = 2.0
+
+
+def topology_source(name: str, folder: Path) -> Path | str:
+    """A file relative to `folder`, or else a catalog name."""
+    path = folder / name
+    return path if os.path.lexists(path) or (path.suffix and name not in catalog_files()) else name
 
 
 def find_network(name: str, folder: Path, *, largest_component: bool = False) -> Network:
-    """A file relative to `folder`, or else a catalog name."""
-    path = folder / name
-    if path.exists() or (path.suffix and name not in catalog_files()):
-        return load_network(path, largest_component=largest_component)
-    return load_network(name, largest_component=largest_component)
+    return load_network(topology_source(name, folder), largest_component=largest_component)
 
 
 def with_conventions(network: Network, *, pruned: bool, shared: bool, ties_reversed: bool) -> Network:
@@ -63,11 +65,26 @@ def find_demands(
     """
     if name in DEMAND_MODELS:
         return gravity(network) if name == "gravity" else bimodal(network, seed)
-    if not (folder / name).exists() and not Path(name).suffix:
+    if not os.path.lexists(folder / name) and not Path(name).suffix:
         raise unknown("demand model or file", name, DEMAND_MODELS)
     demands = load_demands(folder / name, whole or network, unit=unit, hosts=folder / hosts if hosts else None)
     noted = replace(network, notes=tuple(dict.fromkeys([*network.notes, *demands.network.notes])))
     return demands.on(noted, drop_missing=True)
+
+
+def split_series(demands: Demands, fit: float | None) -> tuple[Demands, MatrixSet | None]:
+    """(the first `fit` of a series, the rest)"""
+    if fit is None:
+        return demands, None
+    cut = round(fit * len(demands.matrices)) if isinstance(demands, MatrixSet) else 0
+    if not isinstance(demands, MatrixSet) or not 0 < cut < len(demands.matrices):
+        raise InputError("fit needs a series, with at least one matrix to fit on and one to replay.")
+    first, rest = (MatrixSet(demands.matrices[part], demands.labels[part]) for part in (slice(cut), slice(cut, None)))
+    return first, rest
+
+
+def default_margin(demands: Demands) -> float:
+    return 2.0 if isinstance(demands, Matrix) else 1.0
 
 
 def uncertain(
@@ -77,15 +94,16 @@ def uncertain(
     series: Literal["bounds", "matrices"] = "bounds",
 ) -> Bounds | MatrixSet:
     """The set to optimise for. A margin surrounds one matrix, and widens bounds."""
+    margin = margin or default_margin(demands)
     if isinstance(demands, Matrix) or margin == math.inf:
-        return base_matrix(demands).within(margin or DEFAULT_MARGIN)
+        return base_matrix(demands).within(margin)
     if isinstance(demands, MatrixSet):
         if series == "matrices":
-            if margin not in (None, 1):
+            if margin != 1:
                 raise InputError("a margin cannot be put around a finite set of matrices.")
             return demands
         demands = demands.bounds(*percentiles)
-    return Bounds(demands.low.scaled(1 / (margin or 1)), demands.high.scaled(margin or 1), demands.base)
+    return Bounds(demands.low.scaled(1 / margin), demands.high.scaled(margin), demands.base)
 
 
 def reweighted(network: Network, weights: Weights, demands: Demands, seed: int, clock: Clock) -> Network:

@@ -1,6 +1,5 @@
 """A scenario file, read and checked."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,12 +11,12 @@ from netmodel.formats.flows import FlowList
 from netmodel.formats.storage import PathLike
 from netmodel.limits import MAX_FLOWS, check_limit
 from scenarios import format as entries
+from scenarios.bundled import bundled, find_file, name_of
 from scenarios.events import Event, Outage, check_times
-from scenarios.inputs import find_demands, find_network, uncertain
+from scenarios.inputs import find_demands, find_network, split_series, uncertain
 from scenarios.schemes import SchemeSpec, read_scheme
 from scenarios.yaml_file import YamlFile, read_yaml
 
-SUFFIX = ".scenario.yaml"
 _File = YamlFile[entries.ScenarioFile]
 
 
@@ -46,16 +45,12 @@ class Scenario:
 
 def bundled_scenarios() -> dict[str, Path]:
     """The scenarios that come with the package, by name."""
-    return {path.name.removesuffix(SUFFIX): path for path in sorted(Path(__file__).parent.glob(f"*{SUFFIX}"))}
+    return bundled("scenario")
 
 
 def load_scenario(source: PathLike) -> Scenario:
     """Read a *.scenario.yaml file, or a bundled scenario by name."""
-    path, bundled = Path(source), bundled_scenarios()
-    if str(source) in bundled and not path.is_file():
-        path = bundled[str(source)]
-    elif not os.path.lexists(path) and not path.suffix:
-        raise unknown("scenario", str(source), bundled)
+    path = find_file(source, "scenario")
     file = read_yaml(path, entries.ScenarioFile)
     network = _network(file)
     with file.at("demands"):
@@ -65,18 +60,11 @@ def load_scenario(source: PathLike) -> Scenario:
     for index, entry in enumerate(file.content.schemes):
         with file.at("schemes", index):
             schemes.append(read_scheme(entry, file.folder, network, file.place("schemes", index)))
-    names = _unique(file, "schemes", [scheme.name for scheme in schemes])
-    _unique(file, "phases", [phase.name for phase in file.content.phases])
+    names = [scheme.name for scheme in schemes]
+    file.check_unique("schemes", names)
+    file.check_unique("phases", [phase.name for phase in file.content.phases])
     phases = tuple(_phase(file, index, network, demands, names) for index in range(len(file.content.phases)))
-    name = path.name.removesuffix(SUFFIX) if path.name.endswith(SUFFIX) else path.stem
-    return Scenario(name, network, demands, tuple(schemes), phases, file.content)
-
-
-def _unique(file: _File, key: str, names: list[str]) -> list[str]:
-    for index, name in enumerate(names):
-        if name in names[:index]:
-            raise InputError(f'two {key} are called "{name}".', file.place(key, index))
-    return names
+    return Scenario(name_of(path), network, demands, tuple(schemes), phases, file.content)
 
 
 def _network(file: _File) -> Network:
@@ -114,7 +102,7 @@ def _demands(file: _File, network: Network) -> Bounds | MatrixSet:
     if isinstance(source, str):
         return uncertain(find_demands(source, file.folder, network, seed=file.content.seed), margin)
     demands = find_demands(source.file, file.folder, network, unit=source.unit, hosts=source.hosts)
-    return uncertain(demands, margin, source.percentiles, source.series)
+    return uncertain(split_series(demands, source.fit)[0], margin, source.percentiles, source.series)
 
 
 def _flows(file: _File, where: tuple[str | int, ...], flows: Sequence[entries.FlowEntry], network: Network) -> Demands:

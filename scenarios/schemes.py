@@ -75,6 +75,14 @@ def read_scheme(entry: SchemeEntry | str, folder: Path, network: Network, place:
     return replace(spec, builtin=entry.scheme or (entry.name if entry.name in SCHEMES else "ecmp"))
 
 
+def check_scheme(entry: SchemeEntry | str, folder: Path) -> None:
+    """As much as can be checked without a topology."""
+    if entry not in SCHEMES:
+        entry = _entry_for(entry) if isinstance(entry, str) else entry
+        if entry.function:
+            UserFunction.find(entry.function, folder)
+
+
 def _entry_for(name: str) -> SchemeEntry:
     """What a bare name that is not built in stands for."""
     if name.lower().endswith(".json"):

@@ -4,7 +4,7 @@ Every scalar is read as text and converted only where the model wants a number, 
 called NO, 007 or 1e3 keep their names.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -47,6 +47,13 @@ class YamlFile(Generic[_Model]):
 
     def place(self, *path: str | int) -> str:
         return _place(self._text, self._lines, path)
+
+    def check_unique(self, key: str, names: Sequence[object]) -> None:
+        seen = set()
+        for index, name in enumerate(names):
+            if name in seen:
+                raise InputError(f'two {key} are called "{name}".', self.place(key, index))
+            seen.add(name)
 
     @contextmanager
     def at(self, *path: str | int) -> Iterator[None]:

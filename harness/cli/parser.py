@@ -168,6 +168,29 @@ def _show(parser: argparse.ArgumentParser) -> None:
     _topology_options(parser)
 
 
+def _sweep(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", metavar="FILE", help="a *.sweep.yaml file, or a bundled sweep such as table1")
+    add("--out", type=Path, metavar="DIR", help="resumes if it holds this sweep (default: out/NAME)")
+    add("--data", type=Path, metavar="DIR", help="the folder of the topology and demand files (default: the file's)")
+    add("--jobs", type=_typed(fields.whole), metavar="N", help="local processes (default: one per core)")
+    add("--scheduler", metavar="ADDRESS", help="compute on this Dask cluster instead")
+    add("--force", action="store_true", help="replace the tables of another sweep in DIR")
+
+
+def _report(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", type=Path, metavar="DIR", help="the folder of a run or a sweep")
+    parser.add_argument("--out", type=Path, metavar="DIR", help="write here instead")
+
+
+def _compare(parser: argparse.ArgumentParser) -> None:
+    add, fraction = parser.add_argument, _typed(fields.fraction)
+    add("a", type=Path, metavar="A", help="the folder of the earlier run or sweep")
+    add("b", type=Path, metavar="B", help="the folder of the later one")
+    add("--loss-tolerance", type=fraction, default=0.02, metavar="F", help="how far loss may rise (default: 0.02)")
+    add("--ratio-tolerance", type=fraction, default=0.005, metavar="F", help="relative (default: 0.005)")
+
+
 _COMMANDS: dict[str, tuple[str, Callable[[argparse.ArgumentParser], None]]] = {
     "run": ("Optimise, start the lab, inject lies, send traffic and compare with the prediction.", _run),
     "optimize": ("Compute one scheme's routing and its exact worst-case ratio.", _optimize),
@@ -175,5 +198,8 @@ _COMMANDS: dict[str, tuple[str, Callable[[argparse.ArgumentParser], None]]] = {
     "lies": ("Compile a routing to OSPF lies.", _lies),
     "verify": ("Inject a routing's lies into a lab and compare every kernel FIB entry.", _verify),
     "show": ("Show what was read from a topology, or list the catalog and bundled scenarios.", _show),
+    "sweep": ("Compute a grid of topologies × demands × margins × schemes.", _sweep),
+    "report": ("Write the HTML report and figures from saved results.", _report),
+    "compare": ("Set two results side by side, and fail on a regression.", _compare),
     "doctor": ("Check tools, privileges and kernel features.", lambda _: None),
 }

@@ -35,29 +35,18 @@ def main(options: Namespace, output: Output) -> int:
         before_traffic=partial(prompt, output=output) if options.shell else None,
     )
     show_result(result, output)
-    output.line(f"Results: {folder}")
+    output.line(f"Results: {folder / 'report.html'}")
     output.document({"folder": str(folder), **result_document(result)})
     return EXIT_STATUS[result.verdict]
 
 
 def show_result(result: Result, output: Output) -> None:
     output.line()
-    rows = ((scheme.name, f"{scheme.ratio:.4f}", scheme.lie_count) for scheme in result.schemes)
-    output.table(("Scheme", "worst-case ratio", "lies"), rows)
+    output.table(summary.SCHEME_HEADINGS, summary.scheme_rows(result))
     output.table(summary.PHASE_HEADINGS, map(summary.phase_row, result.phases), names=2)
     if events := summary.event_rows(result):
         output.table(summary.EVENT_HEADINGS, events, names=2)
     for problem in summary.problems(result):
         output.line(problem)
-    if result.phases:
-        pace, stages = (result.phases[0].measurement.pace, [s for p in result.phases for s in p.measurement.stages])
-        links = [100 * link.tolerance for stage in stages for link in stage.links]
-        output.line(
-            f"Rates × {pace.scale:g}, {pace.datagram}-byte datagrams. Tolerances in points: "
-            f"loss {_span([100 * stage.loss_tolerance for stage in stages])}, utilization {_span(links)}."
-        )
+    output.line(summary.conditions(result))
     output.line(f"{result.verdict.upper()}. {summary.MEANINGS[result.verdict]}", _STYLES.get(result.verdict, "bold"))
-
-
-def _span(values: list[float]) -> str:
-    return " to ".join(dict.fromkeys(f"{value:.1f}" for value in (min(values), max(values))))

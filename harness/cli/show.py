@@ -13,7 +13,9 @@ from netmodel.formats.documents import network_document
 from netmodel.formats.storage import Document
 from netmodel.units import format_rate
 from scenarios import bundled_scenarios, scenario_schema
+from scenarios.bundled import bundled
 from scenarios.format import ScenarioFile
+from scenarios.sweep_format import SweepFile
 from scenarios.yaml_file import read_yaml
 
 
@@ -38,10 +40,12 @@ def main(options: Namespace, output: Output) -> int:
 def _show_catalog(output: Output) -> None:
     scenarios = {name: read_yaml(path, ScenarioFile).content.description for name, path in bundled_scenarios().items()}
     output.table(("Bundled scenario", ""), scenarios.items(), names=2)
+    sweeps = {name: read_yaml(path, SweepFile).content.description for name, path in bundled("sweep").items()}
+    output.table(("Bundled sweep", ""), sweeps.items(), names=2)
     for group, names in groupby(catalog(), key=lambda name: name.partition("/")[0]):
         output.line(f"Catalog, {group}/…", style="bold")
         output.line(textwrap.fill(" ".join(name.partition("/")[2] for name in names), 100, break_on_hyphens=False))
-    output.document({"scenarios": scenarios, "catalog": catalog()})
+    output.document({"scenarios": scenarios, "sweeps": sweeps, "catalog": catalog()})
 
 
 def _show_network(network: Network, output: Output) -> None:

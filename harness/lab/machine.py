@@ -159,13 +159,13 @@ def turn() -> Iterator[None]:
         yield
 
 
-def environment() -> dict[str, str]:
-    """The versions and hardware that a result depends on."""
-    tools = {"FRR": "ospfd", "iperf3": "iperf3", "nftables": "nft", "iproute2": "ip"}
+def environment(*, tools: bool = True) -> dict[str, str]:
+    """The versions and hardware that a result depends on, with or without the lab's `tools`."""
+    programs = {"FRR": "ospfd", "iperf3": "iperf3", "nftables": "nft", "iproute2": "ip"}
     model = re.search(r"model name\s*: (.*)", _read("/proc/cpuinfo"))
     return {
         **{name: metadata.version(name) for name in ("coyote-te", "mininet", "highspy", "numba", "numpy")},
-        **{name: _tool(tool).found for name, tool in tools.items()},
+        **{name: _tool(tool).found for name, tool in programs.items() if tools},
         "Python": platform.python_version(),
         "kernel": platform.release(),
         "processor": f"{model[1] if model else platform.machine()}, {os.cpu_count()} cores",

@@ -115,7 +115,11 @@ def ospfd_config(plan: AddressPlan, router: str, *, controller: bool) -> str:
 
 
 def shaping_script(plan: AddressPlan, router: str, pace: Pace, *, again: bool) -> list[str]:
-    """`tc` commands that limit test traffic to each link's capacity. OSPF and TCP pass beside it."""
+    """`tc` commands that limit test traffic to each link's capacity. OSPF and TCP pass beside it.
+
+    A full queue drops its oldest datagram. Dropping the newest would favour the evenly spaced
+    traffic from another full link over bursty traffic, by several points.
+    """
     lines = []
     for neighbour in plan.neighbours(router):
         device = f"dev {interface_name(plan, neighbour)}"
@@ -126,7 +130,7 @@ def shaping_script(plan: AddressPlan, router: str, pace: Pace, *, again: bool) -
             *([f"qdisc del {device} root"] if again else []),
             f"qdisc add {device} root handle 1: htb",
             f"class add {device} parent 1: classid 1:1 htb rate {rate}bit burst {burst} cburst {burst} quantum 1514",
-            f"qdisc add {device} parent 1:1 handle {QUEUE_HANDLE:x}: pfifo limit {pace.queue(capacity)}",
+            f"qdisc add {device} parent 1:1 handle {QUEUE_HANDLE:x}: pfifo_head_drop limit {pace.queue(capacity)}",
             f"{udp} match u16 {_HANDSHAKE_LENGTH} 0xffff at 24 flowid 1:0",
             f"{udp} match ip dport {_FIRST_PORT} {_PORT_MASK:#x} flowid 1:1",
         ]

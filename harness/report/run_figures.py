@@ -1,11 +1,60 @@
 """The figures of a run."""
 
+from collections.abc import Iterator
+
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from harness.report.style import COLOURS, wrapped
+from harness.folders import safe_name
+from harness.report.layout import Layout
+from harness.report.maps import map_figure
+from harness.report.style import COLOURS, look, wrapped
+from harness.report.views import dag_view, utilization_view
 from harness.result import PhaseResult, Result
+from harness.summary import stage_title
+
+
+def figures(result: Result, layout: Layout) -> Iterator[tuple[str, Figure]]:
+    """By file name. Each scheme that lies has the DAG of the destination that it lies most about."""
+    yield "loss", loss_figure(result)
+    yield "links", links_figure(result)
+    stages = [(phase, stage) for phase in result.phases for stage in phase.measurement.stages]
+    for number, (phase, stage) in enumerate(stages, start=1):
+        title = f"{phase.scheme}: {stage_title(phase, stage)}"
+        yield f"utilization-{number}-{safe_name(title)}", map_figure(layout, utilization_view(layout, stage), title)
+    for number, scheme in enumerate(result.schemes, start=1):
+        if counts := {name: sum(sum(hops.values()) for hops in told.values()) for name, told in scheme.lies.items()}:
+            name = max(counts, key=counts.__getitem__)
+            title, owner = f"{scheme.name}: toward {name}", layout.network.prefixes[name]
+            yield f"dag-{number}-{safe_name(title)}", map_figure(layout, dag_view(layout, scheme, name), title, owner)
+
+
+def links_figure(result: Result) -> Figure:
+    """Every link in every stage: measured against predicted, and their difference."""
+    figure = Figure(figsize=(8, 3.6 + 0.2 * (len(result.schemes) // 3)), layout="constrained")
+    both, difference = figure.subplots(1, 2)
+    both.axline((0, 0), slope=1, color="#888", lw=0.8)
+    difference.axhline(0, color="#888", lw=0.8)
+    marks = []
+    for index, scheme in enumerate(result.schemes):
+        stages = [stage for p in result.phases if p.scheme == scheme.name for stage in p.measurement.stages]
+        links, style = [link for stage in stages for link in stage.links], look(index)
+        predicted = [link.predicted for link in links]
+        for panel, values in (
+            (both, [link.measured for link in links]),
+            (difference, [100 * (link.measured - link.predicted) for link in links]),
+        ):
+            marks += panel.plot(predicted, values, ls="", ms=4, mfc="none", marker=style["marker"], c=style["color"])
+            panel.set(xlabel="predicted utilization", xlim=(-0.03, 1.03))
+            panel.xaxis.set_major_formatter(PercentFormatter(1))
+    both.set(ylabel="measured utilization", ylim=(-0.03, max(1.03, both.get_ylim()[1])))
+    both.yaxis.set_major_formatter(PercentFormatter(1))
+    reach = max(1, *map(abs, difference.get_ylim()))
+    difference.set(ylabel="measured − predicted, points", ylim=(-reach, reach))
+    names = [wrapped(scheme.name, 28, 1) for scheme in result.schemes]
+    figure.legend(marks[::2], names, loc="outside lower center", ncols=3)
+    return figure
 
 
 def loss_figure(result: Result) -> Figure:

@@ -19,27 +19,32 @@ PathLike = str | os.PathLike[str]
 FORMAT_VERSION = 1
 
 
-def write_atomically(path: PathLike, content: str | bytes) -> None:
+@contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """A temporary file to write, which takes the place of `path` only if the block ends well."""
     path = Path(path)
-    data = content.encode() if isinstance(content, str) else content
     try:
         if path.exists() and not path.is_file():
             # A device or pipe, such as /dev/stdout, must not be replaced.
-            path.write_bytes(data)
+            yield path
             return
         target = path.resolve()
         target.parent.mkdir(parents=True, exist_ok=True)
         temporary = target.with_name(f".{uuid.uuid4().hex}.tmp")
         try:
-            with temporary.open("wb") as file:
-                file.write(data)
-                file.flush()
+            yield temporary
+            with temporary.open("ab") as file:
                 os.fsync(file.fileno())
             temporary.replace(target)
         finally:
             temporary.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"cannot be written: {error.strerror}.", str(path)) from None
+
+
+def write_atomically(path: PathLike, content: str | bytes) -> None:
+    with replacing(path) as temporary:
+        temporary.write_bytes(content.encode() if isinstance(content, str) else content)
 
 
 def to_json(document: Mapping[str, Any]) -> str:

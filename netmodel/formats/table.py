@@ -108,6 +108,10 @@ def protect(cell: str) -> str:
     return f"'{cell}" if _FORMULA_START.match(cell) else cell
 
 
+def unprotect(cell: str) -> str:
+    return cell[1:] if cell[:1] == "'" and _FORMULA_START.match(cell) else cell
+
+
 def _split_heading(heading: str) -> tuple[str, str]:
     word, *rest = re.split(r"[\s_(\[]+", heading.lstrip("# "), maxsplit=1)
     return word.casefold(), "".join(rest).strip(" )]")
@@ -123,7 +127,6 @@ def _rows(text: Text, delimiter: str) -> Iterator[Row]:
         for raw in reader:
             cells = [cell.strip() for cell in raw]
             if any(cells):
-                cells = [c[1:] if c[:1] == "'" and _FORMULA_START.match(c) else c for c in cells]
-                yield Row(text.place(reader.line_num), cells)
+                yield Row(text.place(reader.line_num), list(map(unprotect, cells)))
     except csv.Error as error:
         raise InputError(f"cannot be read as a table: {error}.", text.place(reader.line_num)) from None

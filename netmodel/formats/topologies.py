@@ -17,6 +17,7 @@ from netmodel.formats.lgf import read_lgf
 from netmodel.formats.repetita import read_repetita_graph
 from netmodel.formats.rocketfuel import read_rocketfuel
 from netmodel.formats.sndlib import from_xml, is_sndlib, parse_sndlib
+from netmodel.formats.storage import PathLike
 from netmodel.formats.text import Text, read_text
 from netmodel.formats.topo import read_topo
 from netmodel.formats.xml_tree import parse_xml
@@ -62,14 +63,20 @@ def load_network(source: Any, *, largest_component: bool = False) -> Network:
     """
     if not isinstance(source, str | os.PathLike):
         return _from_object(source, largest_component)
-    path, name = Path(source), Path(source).stem
-    if not os.path.lexists(path):
-        path, name = _catalog_file(str(source)), str(source)
-    text = read_text(path)
-    draft = Draft(name, list(text.notes))
+    path, name = locate_topology(source)
     with located(str(source)):
-        _reader(path)(text, draft)
+        reader = _reader(path)
+        text = read_text(path)
+        draft = Draft(name, list(text.notes))
+        reader(text, draft)
         return draft.build(largest_component=largest_component)
+
+
+def locate_topology(source: PathLike) -> tuple[Path, str]:
+    """(the file, the network's name)"""
+    if os.path.lexists(source):
+        return Path(source), Path(source).stem
+    return _catalog_file(str(source)), str(source)
 
 
 def _catalog_file(name: str) -> Path:

@@ -15,6 +15,7 @@ from harness.lab.waiting import wait_until
 from netmodel import Matrix
 from tests.builders import triangle, triangle_routing
 from tests.emulation.helpers import short_scenario
+from tests.processes import descendants, is_running
 
 pytestmark = pytest.mark.emulation
 
@@ -29,26 +30,7 @@ def host_state():
     return contents, sorted(Path("/sys/class/net").iterdir()), sorted(Path("/run/frr").glob("*"))
 
 
-def descendants(pid):
-    parents = {}
-    for stat in Path("/proc").glob("[0-9]*/stat"):
-        try:
-            parents[int(stat.parent.name)] = int(stat.read_text().rpartition(")")[2].split()[1])
-        except OSError:
-            continue
-    family = [pid]
-    for member in family:
-        family += [child for child, parent in parents.items() if parent == member]
-    return family[1:]
-
-
-def is_running(pid):
-    try:
-        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
-    except OSError:
-        return False
-
-
+@pytest.mark.alone
 def test_signals_leave_nothing_behind_and_lose_no_finished_phase(coyote_folder):
     before = host_state()
     scenario = short_scenario(coyote_folder, "[{name: first, seconds: 1}, {name: long, seconds: 90}]")

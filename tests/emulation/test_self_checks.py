@@ -16,7 +16,7 @@ from netmodel import MachineError, Matrix
 from tests.builders import triangle
 from tests.emulation.helpers import short_scenario
 
-pytestmark = pytest.mark.emulation
+pytestmark = [pytest.mark.emulation, pytest.mark.alone]
 
 MATRIX = Matrix.from_flows(triangle(), {("s1", "t1"): 0.9e6})
 # Takes a core for one second, ahead of every ordinary process, once a line arrives.

@@ -1,0 +1,32 @@
+"""The measured Abilene day: fitted on its first half, replayed on its second."""
+
+import json
+
+from benchmarks.common import Bench, table
+from harness import run_scenario, run_sweep, summary
+from harness.sweep.summary import replay_table
+
+
+def replay(bench: Bench) -> str:
+    folder = bench.data / "measured"
+    result = run_sweep("abilene-day", bench.out / "sweep", data=folder)
+    ratios = result.results.ratio
+    headings, rows = replay_table(result)
+    analytic = table(
+        [*headings[1:3], "worst-case ratio", *headings[3:]],
+        ([*row[1:3], f"{ratio:.3f}", *row[3:]] for row, ratio in zip(rows, ratios, strict=True)),
+    )
+    # The lab gets the interval on which each of the two schemes is furthest from the optimum.
+    narrow = result.replay.query("margin == 1")
+    times = sorted({narrow.time[narrow[narrow.scheme == name].relative.idxmax()] for name in ("ecmp", "coyote")})
+    series = {"file": str(folder / "abilene-20040301-mbps.csv"), "unit": "Mbit/s"}
+    scenario = {
+        "topology": str(folder / "abilene-links.csv"),
+        "demands": {**series, "fit": 0.5},
+        "schemes": ["ecmp", "coyote"],
+        "phases": [{"name": time, "seconds": 10, "traffic": {**series, "time": time}, "load": 0.8} for time in times],
+    }
+    path = bench.out / "day.scenario.yaml"
+    path.write_text(json.dumps(scenario))
+    measured = table(summary.PHASE_HEADINGS, map(summary.phase_row, run_scenario(path, bench.out / "run").phases))
+    return f"{analytic}\nIn the lab, each scheme's worst interval at margin 1, scaled to load 0.8:\n\n{measured}"

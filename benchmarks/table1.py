@@ -1,0 +1,35 @@
+"""All 504 cells of the paper's Table I."""
+
+import pandas
+
+from benchmarks.common import PROJECT, Bench, coyote, table
+from harness import load_sweep_result
+from harness.sweep import summary
+from netmodel import gravity, paper_conventions
+from optimizer import optimize
+
+
+def table1(bench: Bench) -> str:
+    done = coyote("sweep", "table1", "--data", bench.data / "coyote-authors", "--out", bench.out / "sweep")
+    result = load_sweep_result(bench.out / "sweep")
+    cells = result.results
+    best = pandas.read_csv(PROJECT / "benchmarks/table1-best-known.csv", comment="#", index_col=0)
+    gaps = [
+        row.ratio / best.loc[row.topology, f"{row.margin:g}"] - 1
+        for row in cells.query("scheme == 'coyote'").itertuples()
+    ]
+
+    ecmp = cells.query("scheme == 'ecmp'")
+    differing = ecmp[(ecmp.ratio - ecmp.reference).abs() > 0.005 + 1e-9]
+    geant = paper_conventions(bench.authors("Geant"))
+    in_file_order = sum(
+        abs(optimize(geant, gravity(geant).within(row.margin), "ecmp", normalize="dag").ratio - row.reference) <= 0.005
+        for row in ecmp.query("topology == 'Geant'").itertuples()
+    )
+    where = ", ".join(f"{name} ({len(group)})" for name, group in differing.groupby("topology"))
+    return (
+        f"{table(*summary.agreement(result))}\n{summary.headline(result)} They took {done.seconds:.0f} s. "
+        f"The ECMP cells that differ are in {where}. Of Geant's nine, {in_file_order} match without `reverse_ties`. "
+        f"The `coyote` cells lie from {min(gaps):+.2%} to {max(gaps):+.2%} "
+        "around `benchmarks/table1-best-known.csv`."
+    )

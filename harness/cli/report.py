@@ -1,0 +1,19 @@
+"""coyote report"""
+
+from argparse import Namespace
+
+from harness.cli.output import Output
+from harness.report import write_report
+from harness.saved import load_saved
+
+
+def main(options: Namespace, output: Output) -> int:
+    result = load_saved(options.folder)
+    folder = options.out or (options.folder if options.folder.is_dir() else options.folder.parent)
+    output.progress("drawing")
+    written = write_report(result, folder)
+    output.line(
+        f"Wrote {written[0]}, and the figures as PNG and PDF in {folder / 'figures'}. Verdict: {result.verdict}."
+    )
+    output.document({"verdict": result.verdict, "files": list(map(str, written))})
+    return 0

@@ -1,0 +1,42 @@
+"""coyote sweep"""
+
+from argparse import Namespace
+from pathlib import Path
+
+from harness.cli.output import Output
+from harness.folders import safe_name
+from harness.result import EXIT_STATUS
+from harness.sweep import summary
+from harness.sweep.driver import run_sweep
+from scenarios.bundled import name_of
+
+_MOST_ROWS = 200
+
+
+def main(options: Namespace, output: Output) -> int:
+    folder = options.out or Path("out", safe_name(name_of(options.file)))
+    result = run_sweep(
+        options.file,
+        folder,
+        data=options.data,
+        jobs=options.jobs,
+        scheduler=options.scheduler,
+        overwrite=options.force,
+        progress=output.progress,
+    )
+    for title, (headings, rows) in summary.tables(result).items():
+        if len(rows) <= _MOST_ROWS:
+            output.line(title, "bold")
+            output.table(headings, rows)
+    for problem in summary.problems(result):
+        output.line(problem)
+    output.line(f"{summary.headline(result)} Results: {folder}")
+    output.document(
+        {
+            "folder": str(folder),
+            "verdict": result.verdict,
+            "counts": result.counts,
+            "problems": summary.problems(result),
+        }
+    )
+    return EXIT_STATUS[result.verdict]

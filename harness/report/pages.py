@@ -1,0 +1,99 @@
+"""report.html: one file with its figures, data and script inside."""
+
+import base64
+import json
+from dataclasses import asdict
+from typing import Any
+
+import jinja2
+
+from harness import summary
+from harness.report.layout import FONT_SIZE, LABEL_SIZE, Layout
+from harness.report.views import dag_view, load_colour, utilization_view
+from harness.result import Result, SchemeResult
+from harness.sweep import summary as sweep_summary
+from harness.sweep.store import SweepResult
+
+
+def _render(template: str, images: dict[str, bytes], **values: Any) -> bytes:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("harness.report"), autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    inline = {name: f"data:image/png;base64,{base64.b64encode(data).decode()}" for name, data in images.items()}
+    settings = json.dumps(values["result"].settings, indent=1, ensure_ascii=False)
+    return environment.get_template(template).render(images=inline, settings=settings, **values).encode()
+
+
+def run_page(result: Result, layout: Layout, images: dict[str, bytes]) -> bytes:
+    network = layout.network
+    drawing = {
+        "size": layout.size.round().tolist(),
+        "routers": [
+            {"name": router, "shown": shown, "centre": centre.round(1).tolist(), "half": half.round(1).tolist()}
+            for router, shown, centre, half in zip(
+                network.routers, layout.names, layout.centres, layout.halves, strict=True
+            )
+        ],
+        "arrows": layout.arrows.round(1).tolist(),
+        "destinations": list(network.prefixes.items()),
+        "schemes": [_scheme(result, layout, scheme) for scheme in result.schemes],
+    }
+    pace = result.phases[0].measurement.pace if result.phases else None
+    return _render(
+        "run.html",
+        images,
+        title=result.scenario,
+        result=result,
+        meaning=summary.MEANINGS[result.verdict],
+        problems=summary.problems(result),
+        schemes=(summary.SCHEME_HEADINGS, summary.scheme_rows(result)),
+        phases=(summary.PHASE_HEADINGS, list(map(summary.phase_row, result.phases))),
+        events=(summary.EVENT_HEADINGS, summary.event_rows(result)),
+        ledger=(summary.LEDGER_HEADINGS, list(map(summary.ledger_row, result.phases))),
+        conditions=summary.conditions(result),
+        facts={"seed": pace.seed, "scale": pace.scale, "datagram": f"{pace.datagram} bytes"} if pace else {},
+        notes=network.notes,
+        drawing=drawing,
+        font_sizes=(FONT_SIZE, LABEL_SIZE),
+        gradient=[load_colour(step / 8) for step in range(9)],
+    )
+
+
+def _scheme(result: Result, layout: Layout, scheme: SchemeResult) -> dict[str, Any]:
+    stages = [
+        {
+            "title": summary.stage_title(phase, stage),
+            "strokes": list(map(asdict, utilization_view(layout, stage))),
+            "rows": summary.link_rows(stage),
+        }
+        for phase in result.phases
+        if phase.scheme == scheme.name
+        for stage in phase.measurement.stages
+    ]
+    dags = [
+        {
+            "strokes": list(map(asdict, dag_view(layout, scheme, name))),
+            "rows": [
+                (router, hop, f"{share:.1%}", scheme.lies.get(name, {}).get(router, {}).get(hop, 0))
+                for router, hops in scheme.splits[name].items()
+                for hop, share in hops.items()
+            ],
+        }
+        for name in layout.network.destinations
+    ]
+    return {"name": scheme.name, "stages": stages, "dags": dags}
+
+
+def sweep_page(result: SweepResult, images: dict[str, bytes]) -> bytes:
+    return _render(
+        "sweep.html",
+        images,
+        title=result.name,
+        result=result,
+        meaning=sweep_summary.headline(result),
+        problems=sweep_summary.problems(result),
+        tables=sweep_summary.tables(result),
+        facts={},
+        notes=[f"{topology}: {note}" for topology, notes in result.notes.items() for note in notes],
+    )

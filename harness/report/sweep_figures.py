@@ -1,0 +1,108 @@
+"""The figures of a sweep: those of the paper, replays and measured loss."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+from pandas import DataFrame
+
+from harness.report.style import look, wrapped
+from harness.sweep.store import SweepResult
+from harness.sweep.summary import label
+
+# Beyond this many topologies × demands, one panel shows their median instead.
+_MOST_PANELS = 16
+_Looks = dict[str, dict[str, str]]
+_Draw = Callable[[Axes, DataFrame, _Looks], None]
+
+
+def figures(result: SweepResult) -> Iterator[tuple[str, Figure]]:
+    """Margins and virtual links that a figure does not vary are held at the margin nearest 2 and the most links."""
+    cells = result.results.dropna(subset=["ratio"])
+    if cells.empty:
+        return
+    looks = {scheme: look(index) for index, scheme in enumerate(result.results.scheme.unique())}
+    margin, limit = min(cells.margin, key=lambda value: abs(value - 2)), cells.virtual_links.max()
+    at_margin, at_limit = f"margin {label(margin)}", f"{label(limit)} virtual links"
+    finest = cells[cells.virtual_links == limit]
+    by_margin, ratio = _lines("margin", "ratio"), "worst-case ratio"
+    yield "ratio-margin", _panels(finest, looks, by_margin, f"Ratio against margin, {at_limit}", "margin", ratio)
+    if cells.virtual_links.nunique() > 1:
+        title, draw = f"Ratio against virtual links, {at_margin}", _lines("virtual_links", "ratio")
+        yield "ratio-virtual-links", _panels(cells[cells.margin == margin], looks, draw, title, "virtual links", ratio)
+    title, draw = f"Path stretch, {at_limit}", _lines("margin", "stretch")
+    yield "stretch", _panels(finest, looks, draw, title, "margin", "hops relative to ECMP")
+    if "loss" in finest and finest.loss.notna().any():
+        title, draw = f"Loss in the lab with 95% intervals, {at_limit}", _lines("margin", "loss")
+        yield "loss", _panels(finest.dropna(subset=["loss"]), looks, draw, title, "margin", "measured loss")
+    if not result.replay.empty:
+        replay = result.replay[result.replay.virtual_links == result.replay.virtual_links.max()]
+        replay = replay.assign(demands=replay.demands + ", margin " + replay.margin.map(label))
+        words = "Replayed intervals", "utilization relative to the interval's optimum", "share of intervals"
+        yield "replay", _panels(replay, looks, _distribution, *words)
+
+
+def _panels(cells: DataFrame, looks: _Looks, draw: _Draw, title: str, across: str, up: str) -> Figure:
+    keys = ["topology", "demands"] if cells.demands.nunique() > 1 else ["topology"]
+    groups = [(", ".join(map(str, names)), group) for names, group in cells.groupby(keys, sort=False)]
+    if len(groups) > _MOST_PANELS:
+        groups = [(f"all {len(groups)} networks together", cells)]
+    columns = min(len(groups), 2 if len(groups) == 4 else 4)
+    rows = math.ceil(len(groups) / columns)
+    width, legend_columns = max(6.5, 2.7 * columns), min(len(looks), 3 if columns < 4 else 5)
+    height = (2.1 if rows > 1 else 3) * rows + 0.8 + 0.22 * math.ceil(len(looks) / legend_columns)
+    figure = Figure(figsize=(width, height), layout="constrained")
+    entries = {}
+    for number, (name, group) in enumerate(groups, start=1):
+        panel = figure.add_subplot(rows, columns, number)
+        draw(panel, group, looks)
+        panel.set_title(wrapped(name, int(10 * width / columns), 2), fontsize=9)
+        panel.set(xlabel=across if number > len(groups) - columns else "", ylabel="" if (number - 1) % columns else up)
+        entries.update({line.get_gid(): line for line in panel.lines if line.get_gid()})
+    names = [wrapped(str(name), 24, 1) for name in entries]
+    figure.legend(list(entries.values()), names, loc="outside lower center", ncols=legend_columns)
+    figure.suptitle(title)
+    return figure
+
+
+def _lines(across: str, up: str) -> _Draw:
+    """The median over seeds, in a band from the lowest to the highest or, for loss, over the 95% intervals."""
+
+    def draw(panel: Axes, cells: DataFrame, looks: _Looks) -> None:
+        values = sorted(cells[across].unique())
+        finite = [value for value in values if math.isfinite(value)] or [0]
+        # Infinity stands one wide step beyond the last number.
+        beyond = finite[-1] + max(finite[-1] - finite[0], 1) / 4
+        for scheme, group in cells.groupby("scheme", sort=False):
+            by_value, style = group.groupby(across), looks[str(scheme)]
+            middle = by_value[up].median()
+            places = np.minimum(middle.index, beyond)
+            low, high = (by_value[f"loss_{end}" if up == "loss" else up] for end in ("low", "high"))
+            panel.fill_between(places, low.min(), high.max(), color=style["color"], alpha=0.15, lw=0)
+            if up == "loss":
+                panel.vlines(places, low.min(), high.max(), color=style["color"], lw=1)
+            panel.plot(places, middle, gid=scheme, ms=4, lw=1.3, mfc="none", marker=style["marker"], c=style["color"])
+        shown: list[float] = []
+        for value in reversed(values):
+            if not shown or min(shown[-1], beyond) - value >= (min(values[-1], beyond) - values[0]) / 7:
+                shown.append(value)
+        panel.set_xticks(np.minimum(shown, beyond), ["∞" if math.isinf(value) else label(value) for value in shown])
+        if up == "loss":
+            panel.yaxis.set_major_formatter(PercentFormatter(1))
+        else:
+            panel.set_ylim(top=max(panel.get_ylim()[1], 1.02), bottom=min(panel.get_ylim()[0], 0.99))
+
+    return draw
+
+
+def _distribution(panel: Axes, intervals: DataFrame, looks: _Looks) -> None:
+    for scheme, group in intervals.groupby("scheme", sort=False):
+        style, shares = looks[str(scheme)], np.arange(1, len(group) + 1) / len(group)
+        marks = {"marker": style["marker"], "markevery": max(1, len(group) // 8), "ms": 4, "mfc": "none"}
+        panel.plot(np.sort(group.relative), shares, gid=scheme, lw=1.3, c=style["color"], ds="steps-post")[0].set(
+            **marks
+        )
+    panel.yaxis.set_major_formatter(PercentFormatter(1))

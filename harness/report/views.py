@@ -1,0 +1,70 @@
+"""What to draw on the topology: one stage's utilization, or one destination's DAG."""
+
+from dataclasses import dataclass
+
+from matplotlib import colormaps
+from matplotlib.colors import to_hex
+
+from harness.measurement import Stage
+from harness.report.layout import Layout
+from harness.report.style import COLOURS
+from harness.result import SchemeResult
+
+_MOST_LABELS = 30
+IDLE = "#c8c8c8"
+
+
+@dataclass(frozen=True)
+class Stroke:
+    link: int
+    colour: str
+    width: float
+    dashed: bool
+    tip: str
+    label: str = ""
+    label_at: tuple[float, float] | None = None
+
+
+def load_colour(utilization: float) -> str:
+    """Darker is busier, also in grey."""
+    return to_hex(colormaps["viridis_r"](0.08 + 0.92 * min(utilization, 1)))
+
+
+def utilization_view(layout: Layout, stage: Stage) -> list[Stroke]:
+    busiest = sorted(range(len(stage.links)), key=lambda index: -stage.links[index].offered)[:_MOST_LABELS]
+    labels = {index: f"{stage.links[index].measured:.0%}" for index in busiest if stage.links[index].measured >= 0.005}
+    places = layout.place_labels(labels.items())
+    return [
+        Stroke(
+            index,
+            load_colour(link.measured) if link.measured else IDLE,
+            round(1 + 2.6 * min(link.measured, 1), 2),
+            link.drops > 0,
+            f"{link.source} → {link.target}: measured {link.measured:.1%}, predicted {link.predicted:.1%}, "
+            f"{link.drops:,} dropped",
+            labels.get(index, ""),
+            places.get(index),
+        )
+        for index, link in enumerate(stage.links)
+    ]
+
+
+def dag_view(layout: Layout, scheme: SchemeResult, destination: str) -> list[Stroke]:
+    """Arcs that a lie asks for are dashed."""
+    network, lies = layout.network, scheme.lies.get(destination, {})
+    shares = {
+        network.link(router, hop): share
+        for router, hops in scheme.splits[destination].items()
+        for hop, share in hops.items()
+    }
+    labels = {index: f"{share:.0%}" for index, share in shares.items() if share < 1 - 1e-9}
+    places, strokes = layout.place_labels(labels.items()), []
+    for index, share in shares.items():
+        link = network.links[index]
+        told = lies.get(link.source, {}).get(link.target, 0)
+        tip = f"{link}: {share:.1%}, {told} {'lie' if told == 1 else 'lies'}"
+        width = round(1 + 1.6 * share, 2)
+        strokes.append(
+            Stroke(index, COLOURS[bool(told)], width, bool(told), tip, labels.get(index, ""), places.get(index))
+        )
+    return strokes

@@ -1,0 +1,1 @@
+"""Grids of topologies, demands, margins and schemes, computed cell by cell."""

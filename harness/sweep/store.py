@@ -1,0 +1,173 @@
+"""A sweep's folder: a file per finished cell, the tables made from them, and sweep.json."""
+
+import csv
+import json
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from harness.lab import machine
+from harness.measurement import Verdict
+from netmodel import InputError
+from netmodel.formats.storage import Document, PathLike, expecting, read_document, replacing, write_document
+from netmodel.formats.table import protect, unprotect
+from scenarios.sweep import LABELS, Sweep
+
+if TYPE_CHECKING:
+    import pandas
+
+SWEEP_FILE = "sweep.json"
+_TEXT = ("topology", "demands", "scheme", "status", "error", "key", "time")
+_REPLAY = ("replay_median", "replay_p95", "replay_max", "intervals_outside", "pairs_outside")
+_EMULATION = ("loss", "loss_low", "loss_high", "predicted_loss", "worst_link_error", "scale")
+_INTERVAL = ("time", "utilization", "relative", "outside")
+
+
+@dataclass(frozen=True, eq=False)
+class SweepResult:
+    """`results` has a row per cell, and `replay` one per cell and replayed interval.
+
+    `counts` are the cells by status. `notes` are the assumptions made for each topology.
+    """
+
+    name: str
+    description: str
+    started: str
+    environment: dict[str, str]
+    settings: dict[str, Any]
+    counts: dict[str, int]
+    notes: dict[str, list[str]]
+    results: "pandas.DataFrame"
+    replay: "pandas.DataFrame"
+
+    @property
+    def verdict(self) -> Verdict:
+        if self.counts.get("pending"):
+            return "incomplete"
+        return "failed" if self.counts.get("failed") else "invalid" if self.counts.get("invalid") else "passed"
+
+
+class SweepStore:
+    def __init__(self, folder: Path, sweep: Sweep) -> None:
+        self._folder, self._sweep = folder, sweep
+        self._started = datetime.now(UTC).isoformat(timespec="seconds")
+
+    def check_usable(self, overwrite: bool) -> None:
+        folder = self._folder
+        if (folder / SWEEP_FILE).exists():
+            if (name := read_document(folder / SWEEP_FILE).get("name")) != self._sweep.name and not overwrite:
+                raise InputError(f'holds the sweep "{name}". Choose another folder, or add --force.', str(folder))
+            return
+        for name in ("results.csv", "replay.csv", "report.html", "figures", "cells", "result.json"):
+            if (folder / name).exists():
+                raise InputError(f"holds a {name} that no sweep wrote. Choose another folder.", str(folder))
+
+    def begin(self) -> None:
+        self._describe({"pending": self._sweep.size}, {})
+
+    def is_done(self, key: str) -> bool:
+        """Cells that failed are tried again."""
+        return bool(self._figures(key)["status"] == "done")
+
+    def save(self, key: str, figures: Document) -> None:
+        write_document(self._folder / "cells" / f"{key}.json", figures)
+
+    def _figures(self, key: str) -> Document:
+        try:
+            return {"status": "pending", **read_document(self._folder / "cells" / f"{key}.json")}
+        except InputError:  # Missing or damaged.
+            return {"status": "pending"}
+
+    def _rows(self) -> Iterator[Document]:
+        for cell in self._sweep.cells():
+            figures = self._figures(cell.key) if cell.task else {"status": "failed", "error": cell.error}
+            published = self._sweep.reference.get(tuple(cell.labels[key] for key in ("topology", "margin", "scheme")))
+            yield {**figures, **cell.labels, "key": cell.key, "reference": published}
+
+    def write_tables(self) -> None:
+        """Row by row, so that no size of sweep fills the memory."""
+        settings = self._sweep.settings
+        replayed = any(not isinstance(entry, str) and entry.fit for entry in settings.demands)
+        columns = [*LABELS, "ratio", "exact", "stretch", *(["reference"] if self._sweep.reference else [])]
+        columns += [*(_REPLAY if replayed else ()), *(_EMULATION if settings.emulate else ()), "status", "error", "key"]
+        counts: Counter[str] = Counter()
+        notes: dict[str, list[str]] = {}
+
+        def counted() -> Iterator[Document]:
+            for row in self._rows():
+                counts[row["status"]] += 1
+                notes[row["topology"]] = list(dict.fromkeys([*notes.get(row["topology"], ()), *row.get("notes", ())]))
+                yield row
+
+        _write_rows(self._folder / "results.csv", columns, counted())
+        if replayed:
+            intervals = ({**row, **interval} for row in self._rows() for interval in row.get("replay", ()))
+            _write_rows(self._folder / "replay.csv", [*LABELS, *_INTERVAL], intervals)
+        else:
+            (self._folder / "replay.csv").unlink(missing_ok=True)
+        self._describe(counts, notes)
+
+    def _describe(self, counts: dict[str, int], notes: dict[str, list[str]]) -> None:
+        settings = self._sweep.settings
+        document = {
+            "kind": "sweep",
+            "name": self._sweep.name,
+            "description": settings.description,
+            "started": self._started,
+            "environment": machine.environment(tools=bool(settings.emulate)),
+            "settings": json.loads(settings.model_dump_json(exclude_unset=True, warnings=False)),
+            "counts": counts,
+            "notes": notes,
+        }
+        write_document(self._folder / SWEEP_FILE, document)
+
+
+def _write_rows(path: Path, columns: Sequence[str], rows: Iterable[Document]) -> None:
+    def text(value: object) -> object:
+        return f"{value:.9g}" if isinstance(value, float) else protect(value) if isinstance(value, str) else value
+
+    with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(columns)
+        writer.writerows([text(row.get(column)) for column in columns] for row in rows)
+
+
+def _read_rows(path: Path, needed: Sequence[str]) -> "pandas.DataFrame":
+    import pandas
+
+    with expecting("a sweep's table", str(path)):
+        try:
+            frame = pandas.read_csv(path, dtype=str, keep_default_na=False, encoding="utf-8-sig")
+        except OSError as error:
+            raise InputError(f"cannot be read: {error.strerror}. Run the sweep again to write it.") from None
+        for column in (*needed, *frame.columns.difference(list(needed))):
+            if column in _TEXT:
+                frame[column] = frame[column].map(unprotect)
+            elif column == "exact":
+                frame[column] = frame[column] == "True"
+            else:
+                frame[column] = frame[column].replace("", "nan").astype(float)
+        return frame
+
+
+def load_sweep_result(folder: PathLike) -> SweepResult:
+    """Read a sweep's folder."""
+    import pandas
+
+    path, replay = Path(folder, SWEEP_FILE), Path(folder, "replay.csv")
+    with expecting("the description of a sweep", str(path)):
+        document = read_document(path)
+        return SweepResult(
+            name=str(document["name"]),
+            description=str(document["description"]),
+            started=str(document["started"]),
+            environment=dict(document["environment"]),
+            settings=dict(document["settings"]),
+            counts={status: int(count) for status, count in document["counts"].items()},
+            notes={name: list(notes) for name, notes in document["notes"].items()},
+            results=_read_rows(Path(folder, "results.csv"), (*LABELS, "ratio", "exact", "stretch", "status", "error")),
+            replay=_read_rows(replay, (*LABELS, *_INTERVAL)) if replay.exists() else pandas.DataFrame(),
+        )

@@ -1,0 +1,224 @@
+"""A sweep file, read and checked, and the cells that it stands for."""
+
+import hashlib
+import json
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from importlib import metadata
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from netmodel import Bounds, Demands, InputError, MatrixSet, Network
+from netmodel.errors import located, unknown
+from netmodel.formats.documents import demands_document
+from netmodel.formats.storage import PathLike
+from netmodel.formats.table import find_table
+from netmodel.formats.text import read_text
+from netmodel.formats.topologies import locate_topology
+from netmodel.limits import MAX_CELLS, check_limit
+from netmodel.units import parse_number
+from optimizer.schemes import Options
+from scenarios import fields
+from scenarios.bundled import find_file, name_of
+from scenarios.inputs import (
+    DEMAND_MODELS,
+    Weights,
+    default_margin,
+    find_demands,
+    find_network,
+    split_series,
+    topology_source,
+    uncertain,
+    with_conventions,
+)
+from scenarios.schemes import SchemeSpec, check_scheme, read_scheme
+from scenarios.sweep_format import Emulation, NamedDemandFile, SweepFile, TopologyEntry
+from scenarios.yaml_file import read_yaml
+
+LABELS = ("topology", "demands", "margin", "scheme", "virtual_links", "seed")
+Reference = dict[tuple[str, float, str], float]
+
+
+@dataclass(frozen=True)
+class Task:
+    """All that a worker needs: no file, and nothing else of the sweep. `replay` is the rest of a series."""
+
+    demands: Bounds | MatrixSet
+    replay: MatrixSet | None
+    scheme: SchemeSpec
+    weights: Weights
+    options: Options
+    emulate: Emulation | None
+    version: str
+
+
+@dataclass(frozen=True)
+class Cell:
+    """`key` is a digest of the task's content. A cell whose input is unusable has an `error` instead."""
+
+    labels: dict[str, Any]
+    key: str = ""
+    task: Task | None = None
+    error: str = ""
+
+
+@dataclass(frozen=True)
+class _Input:
+    """One topology with one set of demands, read once for all its cells."""
+
+    demands: Demands
+    replay: MatrixSet | None
+    digest: str
+
+
+class Sweep:
+    """Topologies and demands are looked for in `data`, by default beside the file.
+
+    Names are checked at once. Files are read as the cells come up, and one that is unusable fails only its own.
+    """
+
+    def __init__(self, source: PathLike, data: PathLike | None = None) -> None:
+        path = find_file(source, "sweep")
+        self._file = file = read_yaml(path, SweepFile)
+        self._data = Path(data or (file.folder if path == Path(source) else ""))
+        self.name = name_of(path)
+        self.settings = settings = file.content
+        self._topologies = [TopologyEntry(file=e) if isinstance(e, str) else e for e in settings.topologies]
+        self._demands = [NamedDemandFile(file=e) if isinstance(e, str) else e for e in settings.demands]
+        self._limits: Sequence[int | None] = settings.virtual_links or [None if settings.paper else 10]
+        self._margins: Sequence[float | None] = settings.margins or [None]
+        axes: dict[str, Sequence[object]] = {
+            "topologies": [entry.name or entry.file for entry in self._topologies],
+            "demands": [entry.name or entry.file for entry in self._demands],
+            "margins": self._margins,
+            "schemes": [entry if isinstance(entry, str) else entry.name for entry in settings.schemes],
+            "virtual_links": self._limits,
+            "seeds": settings.seeds,
+        }
+        self.size = math.prod(map(len, axes.values()))
+        with file.at():
+            check_limit("cells", self.size, MAX_CELLS)
+        for key, names in axes.items():
+            file.check_unique(key, names)
+        self._check_names()
+        self.reference = _read_reference(file.folder / settings.reference) if settings.reference else {}
+
+    def _check_names(self) -> None:
+        file, settings = self._file, self.settings
+        for index, topology in enumerate(self._topologies):
+            try:
+                locate_topology(topology_source(topology.file, self._data))
+            except InputError as error:
+                hint = " Name the folder that holds it with --data." if error.place else ""
+                raise InputError(f"{error}{hint}", file.place("topologies", index)) from None
+        for index, demands in enumerate(self._demands):
+            if demands.file not in DEMAND_MODELS and not (self._data / demands.file).exists():
+                cause = unknown("demand model or file", demands.file, DEMAND_MODELS).cause
+                raise InputError(cause, file.place("demands", index))
+        for index, scheme in enumerate(settings.schemes):
+            with file.at("schemes", index):
+                check_scheme(scheme, file.folder)
+        if settings.emulate and (settings.paper or settings.shared_capacity or None in self._limits):
+            raise InputError(
+                "a lab needs full-duplex links and a finite number of virtual links.", file.place("emulate")
+            )
+
+    def cells(self) -> Iterator[Cell]:
+        """In the order of the table. Only one topology is in memory at a time."""
+        for topology, demands in product(self._topologies, self._demands):
+            yield from self._cells_of(topology, demands)
+
+    def _cells_of(self, topology: TopologyEntry, entry: NamedDemandFile) -> Iterator[Cell]:
+        settings = self.settings
+
+        @lru_cache(maxsize=64)
+        def read(seed: int) -> _Input | InputError:
+            try:
+                return self._read(topology, entry, seed)
+            except InputError as error:
+                return error
+
+        for margin, scheme, limit, seed in product(self._margins, settings.schemes, self._limits, settings.seeds):
+            found = read(seed if entry.file == "bimodal" else 0)
+            if margin is None and isinstance(found, _Input):
+                margin = default_margin(found.demands)
+            names = (topology.name or topology.file, entry.name or entry.file, margin)
+            scheme_name = scheme if isinstance(scheme, str) else scheme.name
+            labels = dict(zip(LABELS, (*names, scheme_name, math.inf if limit is None else limit, seed), strict=True))
+            try:
+                if isinstance(found, InputError):
+                    raise InputError(found.cause, found.place)
+                task = Task(
+                    uncertain(found.demands, margin, entry.percentiles, entry.series),
+                    found.replay,
+                    read_scheme(scheme, self._file.folder, found.demands.network),
+                    settings.weights,
+                    Options(
+                        virtual_links=limit,
+                        normalize=settings.normalize or ("dag" if settings.paper else "any"),
+                        seed=seed,
+                        time_limit=settings.time_limit,
+                    ),
+                    settings.emulate,
+                    _version(),
+                )
+            except InputError as error:
+                yield Cell(labels, error=str(error))
+            else:
+                yield Cell(labels, _key(task, found.digest, margin, entry.percentiles, entry.series), task)
+
+    def _read(self, topology: TopologyEntry, entry: NamedDemandFile, seed: int) -> _Input:
+        settings = self.settings
+        largest = topology.largest_component or settings.largest_component
+        whole = find_network(topology.file, self._data, largest_component=largest)
+        network = with_conventions(
+            whole,
+            pruned=settings.prune_leaves or settings.paper,
+            shared=settings.shared_capacity or settings.paper,
+            ties_reversed=topology.reverse_ties,
+        )
+        demands = find_demands(
+            entry.file, self._data, network, seed=seed, unit=entry.unit, hosts=entry.hosts, whole=whole
+        )
+        digest = _digest(_content(network), demands_document(demands), entry.fit)
+        return _Input(*split_series(demands, entry.fit), digest)
+
+
+@cache
+def _version() -> str:
+    return metadata.version("coyote-te")
+
+
+def _content(network: Network) -> object:
+    links = [(*link.pair, link.capacity, link.weight) for link in network.links]
+    return network.routers, links, list(network.prefixes.items()), network.shared_capacity
+
+
+def _digest(*parts: object) -> str:
+    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:32]
+
+
+def _key(task: Task, *inputs: object) -> str:
+    scheme = task.scheme
+    origin = scheme.builtin or scheme.splits or (scheme.function and scheme.function.fingerprint())
+    emulate = task.emulate and task.emulate.model_dump()
+    options = sorted({**task.options, **scheme.options}.items())
+    return _digest(inputs, origin, sorted(scheme.weights.items()), options, task.weights, emulate, task.version)
+
+
+def _read_reference(path: Path) -> Reference:
+    table = find_table(
+        read_text(path), lambda row: [cell.casefold() for cell in row.cells[:2]] == ["topology", "margin"]
+    )
+    if table is None:
+        raise InputError("must start with the columns topology and margin, and have one per scheme.", str(path))
+    reference, mark = {}, table.mark(range(1, len(table.header.cells)))
+    for row in table.rows:
+        with located(row.place):
+            for column, scheme in enumerate(table.header.cells[2:], start=2):
+                if row[column]:
+                    reference[row[0], fields.margin(row[1], "margin"), scheme] = parse_number(row[column], scheme, mark)
+    return reference
