@@ -34,6 +34,8 @@ def record(
     testbed.shape(pace)
     recorder = _Recorder(testbed)
     flows = Flows(testbed, matrix, pace, seconds, folder)
+    # Senders that are woken to write their reports may leave a last burst in the queues.
+    recorder.await_drained()
     before = recorder.totals()
     for router in testbed.routers.values():
         router.adjacencies.lost()
