@@ -28,7 +28,7 @@ install_quietly() (
     say "installing $*"
     apt-get update -qq || say "some package lists could not be updated"
     DEBIAN_FRONTEND=noninteractive apt-get install -qq --yes --no-install-recommends \
-        -o DPkg::Lock::Timeout=300 -o Dpkg::Use-Pty=0 "$@" </dev/null
+        -o DPkg::Lock::Timeout=300 "$@" </dev/null >/dev/null
     for package in "$@"; do
         if [[ $package == frr || $package == iperf3 ]] && command -v systemctl >/dev/null; then
             systemctl --quiet disable "$package.service" 2>/dev/null || true

@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import count
@@ -42,6 +43,9 @@ def check_unused(folder: Path, overwrite: bool) -> list[Path]:
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """Make the folder, and keep other runs out of it. Under sudo, what is written goes to the real user."""
+    if sys.platform == "win32":  # Sweeps run there too, but it can lock no folder.
+        yield
+        return
     import fcntl
 
     made = [path for path in (folder, *folder.parents) if not path.exists()]
