@@ -82,10 +82,7 @@ class Network:
         limits.check_limit("routers", len(self.routers), limits.MAX_ROUTERS)
         limits.check_limit("prefixes", len(self.prefixes), limits.MAX_PREFIXES)
         for name in (*self.routers, *self.prefixes):
-            if not isinstance(name, str) or not 0 < len(name) <= limits.MAX_NAME_LENGTH:
-                raise InputError(f"the name {name!r:.60} must be text of 1 to {limits.MAX_NAME_LENGTH} characters.")
-            if any(ord(letter) < 32 or 0xD800 <= ord(letter) < 0xE000 for letter in name):
-                raise InputError(f"the name {name!r} holds a control character.")
+            check_name(name)
         for position, name in enumerate(self.routers):
             if self.router_index[name] != position:
                 raise InputError(f'router "{name}" is listed twice.')
@@ -215,6 +212,13 @@ class Network:
             links=tuple(link for link in self.links if frozenset(link.pair) not in cut and gone.isdisjoint(link.pair)),
             prefixes=prefixes,
         )
+
+
+def check_name(name: object) -> None:
+    if not isinstance(name, str) or not 0 < len(name) <= limits.MAX_NAME_LENGTH:
+        raise InputError(f"the name {name!r:.60} must be text of 1 to {limits.MAX_NAME_LENGTH} characters.")
+    if any(ord(letter) < 32 or 0xD800 <= ord(letter) < 0xE000 for letter in name):
+        raise InputError(f"the name {name!r} holds a control character.")
 
 
 def shortest_distances(size: int, tails: Ints, heads: Ints, lengths: Ints | Floats) -> Floats:

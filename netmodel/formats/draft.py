@@ -12,7 +12,7 @@ from statistics import median
 from netmodel import limits
 from netmodel.conventions import inverse_capacity
 from netmodel.errors import InputError, listing, located, unknown
-from netmodel.network import Link, Network, Pair
+from netmodel.network import Link, Network, Pair, check_name
 from netmodel.units import format_rate
 
 _DEFAULT_CAPACITY = 1e9
@@ -48,6 +48,7 @@ class Draft:
             raise InputError("a node has no name.")
         limits.check_limit("routers", len(self._labels) + 1, limits.MAX_ROUTERS)
         self._labels[key] = " ".join(label.split()) if label and label.strip() else key
+        check_name(self._labels[key])
         if position and all(map(math.isfinite, position)):
             self._positions[key] = position
 

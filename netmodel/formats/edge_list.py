@@ -51,8 +51,8 @@ def read_edge_list(text: Text, draft: Draft) -> None:
 def read_weights(text: Text, network: Network) -> dict[Pair, int]:
     wanted = {**ENDS, "weight": _COLUMNS["weight"]}
     table = find_table(text, lambda row: len(named_columns(row, wanted)) == len(wanted))
-    if table is None:
-        raise InputError("no header with the columns source, target and weight was found.", text.place(1))
+    if table is None or not table.rows:
+        raise InputError("no rows under the columns source, target and weight were found.", text.place(1))
     source, target, weight = (named_columns(table.header, wanted)[key].index for key in wanted)
     weights: dict[Pair, int] = {}
     mark = table.mark([weight])

@@ -93,7 +93,7 @@ def read_document(path: PathLike) -> Document:
     """A document that this project wrote. One written by hand may leave the version out."""
     document = parse_json(read_text(Path(path)))
     version = document.get("format_version", FORMAT_VERSION)
-    if version != FORMAT_VERSION:
+    if version not in (FORMAT_VERSION, str(FORMAT_VERSION)):
         raise InputError(
             f"has format version {version!r}, and this release reads {FORMAT_VERSION}. Upgrade coyote-te.", str(path)
         )

@@ -1,6 +1,7 @@
 """The one place where a file becomes text."""
 
 import codecs
+import re
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -59,22 +60,36 @@ def check_size(name: str, size: int, limit: int) -> None:
 
 
 def decode(name: str, data: bytes) -> Text:
-    encoding = next((codec for mark, codec in _MARKS if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data[:200]:
-        encoding = "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
+    encoding = _evident_encoding(data)
     notes: tuple[str, ...] = ()
     try:
         try:
             content = data.decode(encoding or "utf-8")
-        except UnicodeDecodeError:
+        except UnicodeDecodeError as error:
+            if not encoding and not data.decode(errors="ignore").isascii():
+                place = Text(name, "").place(data.count(b"\n", 0, error.start) + 1)
+                raise InputError(
+                    "has a byte that is not UTF-8 among others that are. Save it as UTF-8.", place
+                ) from None
             content = data.decode(encoding or "cp1252")
             notes = (f"encoding: {Path(name).name} is not UTF-8 and was read as Windows-1252",)
-    except UnicodeDecodeError:
+    except (UnicodeError, LookupError):
         content = "\0"
     if "\0" in content:
         raise InputError("is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.", name)
     content = content.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     if not content.strip():
         raise InputError("is empty.", name)
-    # Some systems store "ã" as two characters; names must match across files.
-    return Text(name, unicodedata.normalize("NFC", content), notes)
+    # Names must match across files, whether "ã" is one character or two and a space breaks or not.
+    return Text(name, unicodedata.normalize("NFC", content.replace("\xa0", " ").replace("\u202f", " ")), notes)
+
+
+def _evident_encoding(data: bytes) -> str | None:
+    start = data[:200]
+    if marked := next((codec for mark, codec in _MARKS if start.startswith(mark)), None):
+        return marked
+    if start.count(0) > len(start) / 5:
+        return "utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le"
+    # Editors save UTF-8 or Windows-1252 without touching a declaration of UTF or Latin-1, so those are not believed.
+    declared = re.match(rb"""\s*<\?xml[^>]*encoding=["'](?!utf|iso-8859-1\b|us-ascii)([\w-]+)""", start, re.IGNORECASE)
+    return declared[1].decode() if declared else None

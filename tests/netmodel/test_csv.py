@@ -1,7 +1,9 @@
 import pytest
 
 from netmodel import Bounds, InputError, MatrixSet, load_demands, load_network
+from netmodel.demands import base_matrix
 from netmodel.units import parse_rate
+from tests.builders import duplex
 
 CLEAN = "source,target,capacity,weight\nNA,007,10000000000,1\n007,São Paulo,2500000000,4\nSão Paulo,NA,1500000,2\n"
 
@@ -150,3 +152,32 @@ def test_catalog_says_that_it_has_no_capacities():
     assert "all links are equal" in network.notes[0]
     with pytest.raises(InputError, match='Did you mean "topozoo/Abilene"'):
         load_network("topozoo/Abilen")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "from,A,B\na,0,5\nb,7,0\n",
+        "b,remark,a,from\n5,checked,-,a\n,,7,b\n",
+        "TIME,A>B,B>A\n1,5,7\n",
+        "a>b;b>a\n5\xa0;7\n",
+    ],
+)
+def test_headings_in_any_case_and_order(write, text):
+    assert base_matrix(load_demands(write("d.csv", text), duplex(("a", "b", 1)))).flows == {
+        ("a", "b"): 5,
+        ("b", "a"): 7,
+    }
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"time,a>b\n10:00,5\nTotal,5\n", 'line 3: "Total" is no time'),
+        (b",a,b,cc\na,0,5,1\n", 'line 1: unknown destination "cc"'),
+        ("source,target,demand,remark\na,b,1,é\nb,a,1,".encode() + b"\xe9\n", "line 3: has a byte that is not UTF-8"),
+    ],
+)
+def test_what_would_be_misread_is_refused(write, content, message):
+    with pytest.raises(InputError, match=message):
+        load_demands(write("d.csv", content), duplex(("a", "b", 1)))

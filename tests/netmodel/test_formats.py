@@ -174,3 +174,8 @@ def test_mutated_demands_load_or_are_refused_by_name(write, name, data):
         assert load_demands(write(name, data.draw(mutations(sample(name)))), network).rates.any()
     except InputError as error:
         assert name in str(error)
+
+
+def test_an_xml_files_declared_encoding_is_used(write):
+    text = sample("ring.graphml").replace("utf-8", "Shift_JIS").replace("São Paulo", "東京")
+    assert load_network(write("ring.graphml", text.encode("shift_jis"))).routers[0] == "東京"

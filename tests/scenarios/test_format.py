@@ -134,3 +134,12 @@ def test_on_abilene_ecmps_worst_matrix_overloads_ecmp_and_nothing_overloads_coyo
     ecmp, coyote = ([predict(s.solution.routing, p.matrix).loss for p in plan.phases] for s in plan.schemes.values())
     assert ecmp[1] > Tolerance.loss
     assert coyote == [0, 0, 0]
+
+
+def test_bounds_are_fitted_on_part_of_a_series_and_a_later_interval_is_a_phase(write):
+    write("links.csv", "source,target,capacity\na,b,1M\n")
+    write("day.csv", "time,a>b\n08:00,2\n09:00,4\n10:00,9\n11:00,1\n")
+    phase = "{name: x, traffic: {file: day.csv, time: 10:00}}"
+    text = f"topology: links.csv\ndemands: {{file: day.csv, fit: 1/2}}\nphases: [{phase}]"
+    scenario = load_scenario(write("a.scenario.yaml", text))
+    assert (scenario.demands.low.total, scenario.demands.high.total, scenario.phases[0].traffic.total) == (2, 4, 9)
