@@ -83,6 +83,6 @@ build_venv() {
 
 if command -v apt-get >/dev/null; then install_packages "${1:-}"; fi
 build_venv
-export VIRTUAL_ENV=$venv PATH=$venv/bin:$PATH
+export COYOTE_VENV=$venv VIRTUAL_ENV=$venv PATH=$venv/bin:$PATH
 if (($#)); then exec "$@"; fi
 say "ready. Try: sudo ./bootstrap.sh coyote run paper"

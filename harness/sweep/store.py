@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from harness.lab import machine
 from harness.measurement import Verdict
 from netmodel import InputError
-from netmodel.formats.storage import Document, PathLike, expecting, read_document, replacing, write_document
+from netmodel.formats.storage import Document, PathLike, expecting, read_document, replacing, to_json, write_document
 from netmodel.formats.table import protect, unprotect
 from scenarios.sweep import LABELS, Sweep
 
@@ -73,7 +73,9 @@ class SweepStore:
         return bool(self._figures(key)["status"] == "done")
 
     def save(self, key: str, figures: Document) -> None:
-        write_document(self._folder / "cells" / f"{key}.json", figures)
+        # Workers would idle while the disk syncs, and a damaged cell is merely computed again.
+        with replacing(self._folder / "cells" / f"{key}.json", durable=False) as temporary:
+            temporary.write_text(to_json(figures), encoding="utf-8")
 
     def _figures(self, key: str) -> Document:
         try:

@@ -20,8 +20,11 @@ FORMAT_VERSION = 1
 
 
 @contextmanager
-def replacing(path: PathLike) -> Iterator[Path]:
-    """A temporary file to write, which takes the place of `path` only if the block ends well."""
+def replacing(path: PathLike, *, durable: bool = True) -> Iterator[Path]:
+    """A temporary file to write, which takes the place of `path` only if the block ends well.
+
+    Unless `durable`, a power cut may leave it damaged, but nobody waits for the disk.
+    """
     path = Path(path)
     try:
         if path.exists() and not path.is_file():
@@ -33,8 +36,9 @@ def replacing(path: PathLike) -> Iterator[Path]:
         temporary = target.with_name(f".{uuid.uuid4().hex}.tmp")
         try:
             yield temporary
-            with temporary.open("ab") as file:
-                os.fsync(file.fileno())
+            if durable:
+                with temporary.open("ab") as file:
+                    os.fsync(file.fileno())
             temporary.replace(target)
         finally:
             temporary.unlink(missing_ok=True)
