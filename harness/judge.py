@@ -9,7 +9,7 @@ from fibbing.deployment import faults
 from fibbing.model import mismatches
 from harness import audit
 from harness.fluid import flow, split_variance
-from harness.measurement import Interval, LinkReading, Measurement, Stage, loss_of
+from harness.measurement import Interval, Ledger, LinkReading, Measurement, Stage, loss_of
 from harness.pace import QUEUE_SECONDS, Pace
 from harness.recording import TICK, Recording
 from harness.state import Step
@@ -31,13 +31,15 @@ def judge(
 ) -> Measurement:
     last = len(recording.times) - 1
     edges = [min(round(step.at / TICK), last) for step in steps] + [last]
+    ledger = audit.account(recording.totals, matrix.network, pace, steps)
     stages, failures = [], []
     for index, (step, (first, end)) in enumerate(zip(steps, pairwise(edges), strict=True)):
-        stage = _StageJudge(recording, matrix, pace, step, first, end).stage(tolerance, recording.step_times[index])
+        stage = _StageJudge(recording, matrix, pace, step, first, end).stage(
+            tolerance, recording.step_times[index], ledger
+        )
         stages.append(stage)
         found = [*map(str, mismatches(step.setting.forwarding, recording.fibs[index])), *_disagreements(stage)]
         failures += [f'After "{step.label}": {message}' if step.label else message for message in found]
-    ledger = audit.account(recording.totals, matrix.network, pace, steps)
     return Measurement(
         flows=len(matrix.flows),
         pace=pace,
@@ -84,7 +86,7 @@ class _StageJudge:
         self._shares = shares_of(matrix.network, step.setting.forwarding)
         self._prediction = flow(matrix, self._shares)
 
-    def stage(self, tolerance: Tolerance, began: float) -> Stage:
+    def stage(self, tolerance: Tolerance, began: float, ledger: Ledger) -> Stage:
         recording, network, end = self._recording, self._matrix.network, self._end
         start, converged = self._settled()
         loops, holes = faults(network, self._step.setting.forwarding)
@@ -106,7 +108,7 @@ class _StageJudge:
             start=_seconds(self._first),
             judged_from=_seconds(start),
             end=_seconds(end),
-            loss=loss_of(int(change(recording.sent).sum()), int(change(recording.received).sum())),
+            loss=ledger.loss_during(int(change(recording.sent).sum()), int(change(recording.received).sum())),
             predicted_loss=self._prediction.loss,
             loss_tolerance=max(tolerance.loss, loss_spread),
             links=tuple(

@@ -82,6 +82,10 @@ class Ledger:
     delivered: int
     losses: tuple[Loss, ...]
 
+    def loss_during(self, sent: int, received: int) -> float:
+        """The loss of a part of the phase. Datagrams still on their way cannot raise it above what was ever lost."""
+        return loss_of(sent, max(received, sent - (self.sent - self.delivered)))
+
 
 @dataclass(frozen=True)
 class Measurement:
@@ -106,7 +110,7 @@ class Measurement:
     @property
     def loss(self) -> float:
         """Over the whole phase, outages included."""
-        return loss_of(sum(i.sent for i in self.intervals), sum(i.received for i in self.intervals))
+        return self.ledger.loss_during(sum(i.sent for i in self.intervals), sum(i.received for i in self.intervals))
 
     @property
     def predicted_loss(self) -> float:

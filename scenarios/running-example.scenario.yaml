@@ -19,5 +19,5 @@ schemes:
   - {name: fig1c, splits: {t: {s1: {s2: 2/3, v: 1/3}}}}
   - coyote
 phases:
-  - {name: s1 alone, seconds: 5, traffic: [{source: s1, target: t, demand: 4M}]}
-  - {name: s2 alone, seconds: 5, traffic: [{source: s2, target: t, demand: 4M}]}
+  - {name: s1 alone, seconds: 4, traffic: [{source: s1, target: t, demand: 4M}]}
+  - {name: s2 alone, seconds: 4, traffic: [{source: s2, target: t, demand: 4M}]}

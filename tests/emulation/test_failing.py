@@ -31,7 +31,7 @@ def test_a_wrongly_shaped_link_fails_the_run_and_is_named(coyote_folder):
         live.run("s2", f"tc class change dev {live.interface('s2', 't')} classid 1:1 htb rate 500kbit")
 
     result = run_scenario(short_scenario(coyote_folder), coyote_folder / "out", before_traffic=slow_down)
-    assert result.verdict == "failed"
+    assert result.verdict == "failed", result.verdict
     (link,) = [failure for failure in result.failures if "Link" in failure]
     assert "Link s2 → t: measured utilization" in link
 

@@ -116,6 +116,7 @@ def changed(write, edit):
 
 
 def lose_a_tenth(document):
+    document["phases"][-1]["measurement"]["ledger"]["delivered"] //= 2
     for interval in document["phases"][-1]["measurement"]["intervals"]:
         interval["received"] = round(0.9 * interval["sent"])
 
