@@ -102,19 +102,20 @@ class _StageJudge:
         bits = 8 * change(recording.link_bytes) / change(recording.link_times)
         measured, drops = bits / (network.capacities * self._pace.scale), change(recording.link_drops)
         readings = zip(self._prediction.carried, measured, allowed, self._prediction.offered, strict=True)
+        links = tuple(
+            LinkReading(link.source, link.target, float(p), float(m), float(t), float(o), int(dropped))
+            for link, (p, m, t, o), dropped in zip(network.links, readings, drops, strict=True)
+        )
         after_event = bool(self._step.label) and converged is not None
         return Stage(
             event=self._step.label,
             start=_seconds(self._first),
             judged_from=_seconds(start),
             end=_seconds(end),
-            loss=ledger.loss_during(int(change(recording.sent).sum()), int(change(recording.received).sum())),
+            loss=ledger.loss_during(int(change(recording.sent).sum()), int(change(recording.received).sum()), links),
             predicted_loss=self._prediction.loss,
             loss_tolerance=max(tolerance.loss, loss_spread),
-            links=tuple(
-                LinkReading(link.source, link.target, float(p), float(m), float(t), float(o), int(dropped))
-                for link, (p, m, t, o), dropped in zip(network.links, readings, drops, strict=True)
-            ),
+            links=links,
             converged_after=self._since(began, converged) if after_event else None,
             recovered_after=self._since(began, self._recovered(start)) if after_event and not loops + holes else None,
             loops=tuple(loops),

@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     import pandas
 
 Verdict = Literal["passed", "failed", "invalid", "incomplete"]
+# A link that is measured above this had a queue nearly all the time.
+_FULL = 0.99
 
 
 @dataclass(frozen=True)
@@ -82,8 +84,14 @@ class Ledger:
     delivered: int
     losses: tuple[Loss, ...]
 
-    def loss_during(self, sent: int, received: int) -> float:
-        """The loss of a part of the phase. Datagrams still on their way cannot raise it above what was ever lost."""
+    def loss_during(self, sent: int, received: int, links: Iterable[LinkReading]) -> float:
+        """The loss of a part of the phase, in which `links` were read.
+
+        What piles up before a full link is overload, and counts even if the phase ends before
+        the queue overflows. Without one, datagrams that are merely on their way do not count.
+        """
+        if any(link.measured > _FULL for link in links):
+            return loss_of(sent, received)
         return loss_of(sent, max(received, sent - (self.sent - self.delivered)))
 
 
@@ -110,7 +118,8 @@ class Measurement:
     @property
     def loss(self) -> float:
         """Over the whole phase, outages included."""
-        return self.ledger.loss_during(sum(i.sent for i in self.intervals), sum(i.received for i in self.intervals))
+        sent, received = sum(i.sent for i in self.intervals), sum(i.received for i in self.intervals)
+        return self.ledger.loss_during(sent, received, (link for stage in self.stages for link in stage.links))
 
     @property
     def predicted_loss(self) -> float:

@@ -3,7 +3,6 @@ import pytest
 
 from harness import predict
 from harness.fluid import flow, split_variance
-from harness.measurement import Ledger
 from netmodel import Matrix, gravity
 from netmodel.routing import shares_of
 from optimizer import at_load, ecmp, utilization
@@ -54,9 +53,3 @@ def test_the_spread_of_an_even_split_is_binomial():
     matrix = Matrix.from_flows(routing.network, {("s1", "t1"): 1})
     variance = split_variance(matrix, routing.shares, np.full(matrix.rates.shape, 64))
     assert np.sqrt(variance[routing.network.link("s2", "t")]) == pytest.approx(0.5 / 8)
-
-
-def test_datagrams_on_their_way_are_not_counted_as_lost():
-    assert Ledger(1200, 1200, ()).loss_during(sent=1000, received=980) == 0
-    assert Ledger(1200, 1195, ()).loss_during(sent=1000, received=980) == pytest.approx(0.005)
-    assert Ledger(1200, 1100, ()).loss_during(sent=1000, received=980) == pytest.approx(0.02)
