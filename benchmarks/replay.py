@@ -16,14 +16,15 @@ def replay(bench: Bench) -> str:
         [*headings[1:3], "worst-case ratio", *headings[3:]],
         ([*row[1:3], f"{ratio:.3f}", *row[3:]] for row, ratio in zip(rows, ratios, strict=True)),
     )
-    # The lab gets the interval on which each of the two schemes is furthest from the optimum.
+    # The lab gets the interval on which each scheme is furthest from the optimum.
+    schemes = ["ecmp", "coyote", "coyote-plus"]
     narrow = result.replay.query("margin == 1")
-    times = sorted({narrow.time[narrow[narrow.scheme == name].relative.idxmax()] for name in ("ecmp", "coyote")})
+    times = sorted({narrow.time[narrow[narrow.scheme == name].relative.idxmax()] for name in schemes})
     series = {"file": str(folder / "abilene-20040301-mbps.csv"), "unit": "Mbit/s"}
     scenario = {
         "topology": str(folder / "abilene-links.csv"),
         "demands": {**series, "fit": 0.5},
-        "schemes": ["ecmp", "coyote"],
+        "schemes": schemes,
         "phases": [{"name": time, "seconds": 10, "traffic": {**series, "time": time}, "load": 0.8} for time in times],
     }
     path = bench.out / "day.scenario.yaml"

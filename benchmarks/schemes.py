@@ -3,11 +3,12 @@
 import time
 
 from benchmarks.common import Bench, log, table
-from netmodel import MachineError, gravity, paper_conventions
+from netmodel import gravity, paper_conventions
 from optimizer import lower_bound, optimize
 
 SIX = ("abilene_cost", "GRNet", "Germany_cost", "1755", "atnt_cost", "Digex")
 OTHERS = ("1221", "3257", "BICS", "BtEurope", "Geant", "Internetmci", "Italy_cost", "NSF_cost")
+_BOUNDED_UP_TO = 18
 
 
 def reorienting(bench: Bench) -> str:
@@ -20,13 +21,13 @@ def reorienting(bench: Bench) -> str:
             start = time.monotonic()
             ratios.append(f"{optimize(network, demands, scheme, virtual_links=None).ratio:.3f}")
         seconds = time.monotonic() - start
-        try:
-            bound = f"{lower_bound(network, demands, time_limit=20):.3f}"
-        except MachineError:
-            bound = "–"
-        rows.append((name, len(network.routers), *ratios, bound, f"{seconds:.0f} s"))
+        bound = ("–", "–")
+        if len(network.routers) <= _BOUNDED_UP_TO:
+            start = time.monotonic()
+            bound = (f"{lower_bound(network, demands):.3f}", f"{time.monotonic() - start:.1f} s")
+        rows.append((name, len(network.routers), *ratios, f"{seconds:.1f} s", *bound))
         log(rows[-1])
-    return table(("Network", "routers", "ecmp", "coyote", "coyote-plus", "lower bound", "time, coyote-plus"), rows)
+    return table(("Network", "routers", "ecmp", "coyote", "coyote-plus", "its time", "lower bound", "its time"), rows)
 
 
 def rounding(bench: Bench) -> str:
@@ -36,7 +37,7 @@ def rounding(bench: Bench) -> str:
         demands, costs = gravity(network).within(2), []
         for scheme in ("coyote", "coyote-plus"):
             ideal, *rounded = (optimize(network, demands, scheme, virtual_links=k).ratio for k in (None, 3, 10))
-            costs += [f"{ratio / ideal - 1:.2%}" for ratio in rounded]
+            costs += [f"{ratio / ideal - 1:z.2%}" for ratio in rounded]
         rows.append((name, *costs))
         log(rows[-1])
     return table(("Network", "coyote, 3", "coyote, 10", "coyote-plus, 3", "coyote-plus, 10"), rows)

@@ -96,7 +96,7 @@ def _ratio_options(parser: argparse.ArgumentParser) -> None:
         metavar="SECONDS",
         help="stop with the best routing so far; its ratio may then be only an upper bound",
     )
-    add("--lower-bound", action="store_true", help="also compute the least ratio that any routing could have")
+    add("--lower-bound", action="store_true", help="also the least ratio of any routing; slow beyond 20 routers")
 
 
 def _virtual_links(parser: argparse.ArgumentParser, note: str) -> None:

@@ -22,7 +22,7 @@ def show_lower_bound(
     demands: Demands, normalize: Normalizer, dags: GivenDags | None, clock: Clock, output: Output
 ) -> float | None:
     """None if the program is too large or too slow, which leaves the other results standing."""
-    output.progress("lower bound")
+    output.progress("lower bound, which can take minutes; --time-limit ends it")
     try:
         bound = lower_bound(demands.network, demands, normalize=normalize, dags=dags, time_limit=clock.limit)
     except MachineError as error:
