@@ -49,12 +49,12 @@ def abilene(bench: Bench) -> str:
                 f"{min(errors):.2f} / {median(errors):.2f} / {max(errors):.2f}",
             )
         )
-    worst = [100 * max((p.measurement.worst_link_error for p in result.phases), default=1) for result in results]
+    worst = [100 * max(p.measurement.worst_link_error for p in r.phases) for r in results if r.finished]
     verdicts = ", ".join(f"{count} {verdict}" for verdict, count in Counter(r.verdict for r in results).items())
     headings = ("Phase", "predicted loss", "measured loss", "most drops", "worst link error: least / median / most")
     return (
-        f"{table(headings, rows)}\n{_RUNS} runs: {verdicts}. In {sum(error <= 1 for error in worst)} of them "
-        f"every link was within 1 point in every phase; the largest error was {max(worst):.2f} points."
+        f"{table(headings, rows)}\n{_RUNS} runs: {verdicts}. {sum(error <= 1 for error in worst)} ran to the end with "
+        f"every link within 1 point in every phase; the largest error was {max(worst):.2f} points."
     )
 
 

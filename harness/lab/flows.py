@@ -3,7 +3,6 @@
 import json
 import math
 import random
-import re
 import shutil
 import signal
 import subprocess
@@ -11,7 +10,7 @@ from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
-from harness.lab.nodes import Node
+from harness.lab import sockets
 from harness.lab.testbed import Testbed
 from harness.lab.waiting import wait_until
 from harness.lab.wiring import data_port
@@ -46,12 +45,11 @@ class Flows:
         owners = testbed.network.prefixes
         listening = Counter(owners[destination] for _, destination in self._flows)
         sending = Counter(source for source, _ in self._flows)
-        before = {kind: self._sockets(kind) for kind in ("TCP", "UDP")}
 
         for source, destination in self._flows:
             address = ["--bind", str(plan.prefix(destination)[2]), "--one-off"]
             self._servers.append(self._spawn(owners[destination], source, destination, "--server", *address))
-        self._await("TCP", before["TCP"] + listening)
+        self._await("tcp", sockets.LISTENING, listening)
 
         # Senders with one period would keep their order for good, and a full queue would always
         # drop the same ones.
@@ -73,7 +71,7 @@ class Flows:
             words = [str(word) for option in options.items() for word in option]
             self._clients.append(self._spawn(source, source, destination, *words, "--udp"))
         streams = Counter({name: count * (pace.streams or 1) for name, count in (listening + sending).items()})
-        self._await("UDP", before["UDP"] + streams)
+        self._await("udp", sockets.CONNECTED, streams)
 
     def _spawn(self, router: str, source: str, destination: str, *arguments: str) -> _End:
         network, role = self._testbed.network, arguments[0].lstrip("-")
@@ -85,16 +83,21 @@ class Flows:
             process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=file, stderr=file)
         return _End(f"The iperf3 {role} of {title}", process, output)
 
-    def _sockets(self, kind: str) -> Counter[str]:
-        return Counter({name: _in_use(router.host, kind) for name, router in self._testbed.routers.items()})
+    def _await(self, protocol: str, state: str, wanted: Counter[str]) -> None:
+        """Wait until each host has that many sockets of these flows. Those of the last phase may still be closing."""
+        plan, routers = self._testbed.plan, self._testbed.routers
+        ours = {sockets.endpoint(plan.prefix(target)[2], data_port(plan, source)) for source, target in self._flows}
+        late = list(wanted)
 
-    def _await(self, kind: str, wanted: Counter[str]) -> None:
-        ready = wait_until(lambda: self._sockets(kind) >= wanted or self.ended(), self._patience)
+        def ready() -> bool:
+            late[:] = [n for n in late if sockets.count(routers[n].host.proc(protocol), state, ours) < wanted[n]]
+            return not late or bool(self.ended())
+
+        wait_until(ready, self._patience)
         if ended := self.ended():
             raise MachineError(ended[0])
-        if not ready:
-            late = ", ".join(wanted - self._sockets(kind))
-            raise MachineError(f"iperf3 did not start in {self._patience:.0f} s on the hosts of {late}.")
+        if late:
+            raise MachineError(f"iperf3 did not start in {self._patience:.0f} s on the hosts of {', '.join(late)}.")
 
     def ended(self) -> list[str]:
         """A message for each process that has ended before its time."""
@@ -122,11 +125,6 @@ class Flows:
         for end in ends:
             end.process.kill()
             end.process.wait()
-
-
-def _in_use(host: Node, kind: str) -> int:
-    match = re.search(rf"^{kind}: inuse (\d+)", host.proc("sockstat"), re.MULTILINE)
-    return int(match[1]) if match else 0
 
 
 def _limit(name: str) -> int:

@@ -1,0 +1,18 @@
+"""The kernel's tables of IPv4 sockets, /proc/net/tcp and /proc/net/udp."""
+
+import sys
+from collections.abc import Set
+from ipaddress import IPv4Address
+
+LISTENING, CONNECTED = "0A", "01"
+
+
+def endpoint(address: IPv4Address, port: int) -> str:
+    """As the tables write it."""
+    return f"{int.from_bytes(address.packed, sys.byteorder):08X}:{port:04X}"
+
+
+def count(table: str, state: str, endpoints: Set[str]) -> int:
+    """The sockets in that state with one of `endpoints` at either end."""
+    rows = (line.split()[1:4] for line in table.splitlines()[1:])
+    return sum(found == state and not endpoints.isdisjoint(ends) for *ends, found in rows)
