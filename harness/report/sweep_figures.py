@@ -41,7 +41,7 @@ def figures(result: SweepResult) -> Iterator[tuple[str, Figure]]:
     if not result.replay.empty:
         replay = result.replay[result.replay.virtual_links == result.replay.virtual_links.max()]
         replay = replay.assign(demands=replay.demands + ", margin " + replay.margin.map(label))
-        words = "Replayed intervals", "utilization relative to the interval's optimum", "share of intervals"
+        words = "Replayed intervals", "utilization ÷ optimum", "share of intervals"
         yield "replay", _panels(replay, looks, _distribution, *words)
 
 
