@@ -40,9 +40,9 @@ install_packages() {
     local wanted=(ca-certificates frr iperf3 iproute2 mininet nftables python3-venv util-linux) missing=() package
     # Ubuntu 22.04 has Python 3.10 by default.
     if grep -qs '^VERSION_CODENAME=jammy' /etc/os-release; then wanted+=(python3.11-venv); fi
-    # The tests open the report in a browser and install the project from a git URL.
+    # The tests install the project from a git URL, and open the report in a browser whose driver needs libatomic.
     if [[ ${1:-} == tox || ${1:-} == pytest ]]; then
-        wanted+=(git)
+        wanted+=(git libatomic1)
         if grep -qs '^ID=debian' /etc/os-release; then wanted+=(chromium); fi
     fi
     for package in "${wanted[@]}"; do installed "$package" || missing+=("$package"); done
