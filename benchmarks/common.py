@@ -2,13 +2,18 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+import psutil
 
 from netmodel import Network, load_network
 
@@ -27,11 +32,10 @@ class Bench:
 
 @dataclass(frozen=True)
 class Finished:
-    """`busy` is processor seconds, and `megabytes` the peak of the largest process."""
+    """`megabytes` is the peak of the largest process."""
 
     document: dict[str, Any]
     seconds: float
-    busy: float
     megabytes: float
 
 
@@ -39,13 +43,30 @@ def coyote(*arguments: object, **environment: str) -> Finished:
     """Run the command as a user would. A failed check is a result, but an error is not."""
     start = time.monotonic()
     command = [sys.executable, "-m", "harness", *map(str, arguments), "--json"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, env={**os.environ, **environment}) as process:
-        assert process.stdout is not None
-        document = json.load(process.stdout)
-        _, _, usage = os.wait4(process.pid, 0)
+    with tempfile.TemporaryFile() as output:
+        with subprocess.Popen(command, stdout=output, env={**os.environ, **environment}) as process:
+            peaks = peak_megabytes(process)
+        output.seek(0)
+        document = json.load(output)
     if "error" in document:
         raise RuntimeError(document["error"])
-    return Finished(document, time.monotonic() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
+    return Finished(document, time.monotonic() - start, max(peaks.values()))
+
+
+def peak_megabytes(process: "subprocess.Popen[bytes]") -> dict[int, float]:
+    """Wait for the process to end, and give its and its children's peak memory by process id.
+
+    `ru_maxrss` would not do: a child's starts at the peak of the process that launched it.
+    """
+    main, peaks = psutil.Process(process.pid), {}
+    while process.returncode is None:
+        with suppress(psutil.NoSuchProcess, FileNotFoundError, ProcessLookupError):
+            for member in (main, *main.children()):
+                if found := re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{member.pid}/status").read_text()):
+                    peaks[member.pid] = int(found[1]) / 1024
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(0.25)
+    return peaks
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

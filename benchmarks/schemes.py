@@ -12,6 +12,9 @@ _BOUNDED_UP_TO = 18
 
 
 def reorienting(bench: Bench) -> str:
+    # Compile the kernels off the clock.
+    first = paper_conventions(bench.authors(SIX[0]))
+    optimize(first, gravity(first).within(2), "coyote-plus", virtual_links=None)
     rows = []
     for name in (*SIX, *OTHERS):
         network = paper_conventions(bench.authors(name))

@@ -3,11 +3,10 @@
 import subprocess
 import sys
 import time
-from contextlib import suppress
 
 import psutil
 
-from benchmarks.common import Bench, table
+from benchmarks.common import Bench, peak_megabytes, table
 
 _SWEEP = """\
 topologies: [topozoo/Abilene, topozoo/Nsfnet, sndlib/polska, sndlib/nobel-us, sndlib/atlanta]
@@ -26,14 +25,8 @@ def sweep(bench: Bench) -> str:
         path.write_text(_SWEEP.format(seeds=list(range(seeds))))
         command = [sys.executable, "-m", "harness", "sweep", str(path), "--out", str(bench.out / str(seeds))]
         before, start = psutil.Process().cpu_times(), time.monotonic()
-        peaks: dict[int, float] = {}
         with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
-            main = psutil.Process(process.pid)
-            while process.poll() is None:
-                with suppress(psutil.NoSuchProcess):
-                    for member in (main, *main.children()):
-                        peaks[member.pid] = max(peaks.get(member.pid, 0), member.memory_info().rss / 2**20)
-                time.sleep(0.25)
+            peaks = peak_megabytes(process)
         if process.returncode:
             raise RuntimeError(f"The sweep exited {process.returncode}.")
         seconds, after = time.monotonic() - start, psutil.Process().cpu_times()
@@ -43,7 +36,7 @@ def sweep(bench: Bench) -> str:
                 50 * seeds,
                 f"{seconds:.0f} s",
                 f"{busy:.0%}",
-                f"{peaks.pop(main.pid):.0f} MB",
+                f"{peaks.pop(process.pid):.0f} MB",
                 f"{max(peaks.values()):.0f} MB",
             )
         )
