@@ -27,12 +27,16 @@ SECONDS_PER_BYTE = 0.9 * 8
 SenderName = Literal["iperf3", "matrix"]
 
 _SMALLEST, _LARGEST = 125, 1250
-_BUCKET_SECONDS = 0.02
+BUCKET_SECONDS = 0.02
 _BURST = 4
 _MOST_STREAMS = 128
 # Costs relative to one datagram sent and received on loopback, and the share of the processor to use.
 _COST_AT_THE_ENDS, _COST_PER_HOP, _COST_OF_A_WAKEUP = 3.0, 0.8, 3.0
 _SHARE = 0.25
+# What a lab costs in a second whatever it sends: its readings, its daemons, and waking for them. On one emulated
+# processor, a triangle with next to no traffic took 27%, or 5,400 datagrams. It counts twice, as such a machine's
+# speed swings by that much.
+_COST_OF_A_SECOND = 2 * 6000
 
 
 @dataclass(frozen=True)
@@ -163,7 +167,7 @@ class Pace:
         -------
         int
         """
-        return max(round(self.packets(capacity) * _BUCKET_SECONDS), 2)
+        return max(round(self.packets(capacity) * BUCKET_SECONDS), 2)
 
 
 def choose_pace(
@@ -194,7 +198,7 @@ def choose_pace(
     check_limit("flows", flows, MAX_FLOWS)
     if not flows:
         raise InputError("every demand is zero.")
-    budget = _SHARE * speed
+    budget = _SHARE * max(speed - _COST_OF_A_SECOND, speed / 4)
     pause, smallest = 0.05, _SMALLEST
     if sender == "iperf3":
         pause = _round(max(pause, 5 * flows * _COST_OF_A_WAKEUP / budget), math.ceil)

@@ -1,5 +1,6 @@
-"""Two processes that send a whole traffic matrix, at rates that may change. Nothing receives: the hosts only count."""
+"""One or two processes that send a whole traffic matrix, at rates that may change. The hosts only count arrivals."""
 
+import math
 import socket
 import subprocess
 import sys
@@ -11,6 +12,7 @@ from typing import IO
 
 import numpy as np
 
+from harness.lab import machine
 from harness.lab.senders import matrix_process
 from harness.lab.testbed import Testbed
 from harness.lab.wiring import data_port
@@ -20,8 +22,21 @@ from netmodel import MachineError
 from netmodel.network import Pair
 
 _PATIENCE = 60
-# The kernel forwards a datagram inside the call that sends it, so one process could use only one core.
-_PROCESSES = 2
+# A process wakes once for this many datagrams, from once to ten times in a round. Under software emulation, waking
+# costs as much as five datagrams on loopback.
+_DATAGRAMS_PER_WAKEUP = 8
+_MOST_SLICES = 10
+
+
+def process_count() -> int:
+    """The kernel forwards a datagram inside the call that sends it, so one process could use only one core."""
+    return 2 if machine.usable_cores() > 1 else 1
+
+
+def slices_for(rate: float) -> int:
+    """How often each process wakes in a round, if all together send so many datagrams a second."""
+    wakeups = rate / process_count() * matrix_process.ROUND / _DATAGRAMS_PER_WAKEUP
+    return min(max(math.ceil(wakeups), 1), _MOST_SLICES)
 
 
 class MatrixSender:
@@ -39,7 +54,8 @@ class MatrixSender:
         with ExitStack() as stack:
             sockets = {source: self._open(source, stack) for source in dict.fromkeys(pair[0] for pair in self._pairs)}
             log = stack.enter_context(self._log.open("wb"))
-            jobs = [self._job(self._pairs[part::_PROCESSES], sockets, part) for part in range(_PROCESSES)]
+            count = process_count()
+            jobs = [self._job(self._pairs[part::count], sockets, part) for part in range(count)]
             lines = {self._spawn(job, log): job for job in jobs if job.streams}
         with suppress(EOFError, ConnectionError):
             for line, job in lines.items():
@@ -82,9 +98,10 @@ class MatrixSender:
             ],
             [step.at for step in self._steps],
             np.repeat(np.array(rates) * pace.packets(1) / count, count, axis=1),
+            [slices_for(pace.packets(step.matrix.total)) for step in self._steps],
             pace.datagram - HEADERS,
             self._seconds + _PATIENCE,
-            _PROCESSES * pace.seed + part,
+            process_count() * pace.seed + part,
         )
 
     def source_ports(self) -> dict[Pair, list[int]]:

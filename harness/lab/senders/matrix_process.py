@@ -12,16 +12,20 @@ from multiprocessing.connection import Connection
 import numpy as np
 from numpy.typing import NDArray
 
-_ROUND, _SLICES = 0.02, 10
+ROUND = 0.02
 
 
 @dataclass(frozen=True)
 class Job:
-    """A stream is (its socket's descriptor, its address and port). `rates` is [step, stream] datagrams a second."""
+    """A stream is (its socket's descriptor, its address and port). `rates` is [step, stream] datagrams a second.
+
+    `slices` is [step] how often the process wakes in a round.
+    """
 
     streams: list[tuple[int, tuple[str, int]]]
     starts: list[float]
     rates: NDArray[np.float64]
+    slices: list[int]
     payload: int
     lifetime: float
     seed: int
@@ -36,20 +40,28 @@ def send(job: Job, line: Connection) -> None:
     """
     sockets = {descriptor: socket.socket(fileno=descriptor) for descriptor in {stream[0] for stream in job.streams}}
     ways = [(sockets[descriptor].sendto, target) for descriptor, target in job.streams]
-    random, payload = np.random.default_rng(job.seed), bytes(job.payload)
-    credit, began, origin = random.random(len(ways)), math.ceil(time.monotonic() / _ROUND) * _ROUND, np.inf
+    random = np.random.default_rng(job.seed)
+    payload = bytes(job.payload)
+    streams = np.arange(len(ways))
+    credit = random.random(len(ways))
+    began = math.ceil(time.monotonic() / ROUND) * ROUND
+    origin = np.inf
     line.send("sending")
-    for number in range(round(job.lifetime / _ROUND)):
-        due = began + number * _ROUND
+    for number in range(round(job.lifetime / ROUND)):
+        due = began + number * ROUND
         if origin == np.inf and line.poll():
             origin = line.recv()
-        credit += _ROUND * job.rates[max(bisect(job.starts, due + _ROUND / 2 - origin) - 1, 0)]
+        step = max(bisect(job.starts, due + ROUND / 2 - origin) - 1, 0)
+        credit += ROUND * job.rates[step]
         counts = credit.astype(np.int64)
         credit -= counts
-        order = random.permutation(np.repeat(np.arange(len(ways)), counts)).tolist()
-        for part, delay in enumerate(random.random(_SLICES).tolist()):
-            time.sleep(max(0, due + (part + delay) * _ROUND / _SLICES - time.monotonic()))
-            for stream in order[part::_SLICES]:
+        order = random.permutation(streams.repeat(counts)).tolist()
+        slices = job.slices[step]
+        for part, delay in enumerate(random.random(slices).tolist()):
+            # Even a sleep of no length gives up the processor, which a process that is late can least afford.
+            if (early := due + (part + delay) * ROUND / slices - time.monotonic()) > 0:
+                time.sleep(early)
+            for stream in order[part::slices]:
                 sendto, target = ways[stream]
                 # The hosts' counters show what was not sent.
                 with suppress(OSError):
