@@ -1,3 +1,7 @@
+"""What holds for all of the project's tests, on this machine and in the VM."""
+
+pytest_plugins = ["tests.reruns"]
+
 _MARKERS = {"paper": ["long"], "link-failure": ["long"], "abilene": ["long", "alone"], "shootout": ["long", "alone"]}
 
 

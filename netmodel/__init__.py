@@ -2,7 +2,15 @@
 
 from netmodel.conventions import inverse_capacity, paper_conventions, prune_leaves, reverse_ties, share_capacity
 from netmodel.demands import Bounds, Demands, Matrix, MatrixSet, bimodal, gravity, no_knowledge
-from netmodel.errors import CheckError, CoyoteError, InconclusiveError, InputError, MachineError, SolverError
+from netmodel.errors import (
+    CheckError,
+    CoyoteError,
+    InconclusiveError,
+    InputError,
+    MachineError,
+    SolverError,
+    SpoiledError,
+)
 from netmodel.formats.catalog import catalog
 from netmodel.formats.demand_files import load_demands
 from netmodel.formats.documents import load_routing, save_routing
@@ -25,6 +33,7 @@ __all__ = [
     "Network",
     "Routing",
     "SolverError",
+    "SpoiledError",
     "Tunnel",
     "TunnelRouting",
     "bimodal",

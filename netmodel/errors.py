@@ -75,6 +75,17 @@ class MachineError(CoyoteError):
     exit_status = 3
 
 
+class SpoiledError(MachineError):
+    """The machine spoiled a measurement, which therefore says nothing. Only this error is a reason to try again.
+
+    Examples
+    --------
+    >>> from netmodel import SpoiledError
+    >>> SpoiledError("The machine stalled.").exit_status
+    3
+    """
+
+
 class InconclusiveError(MachineError):
     """A measurement could not have shown a fault, so it is no pass. The message says what would be conclusive.
 

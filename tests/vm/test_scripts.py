@@ -104,10 +104,11 @@ def test_a_failure_says_why_and_leaves_nothing(launch, clone, script, tools, sta
 
 
 @pytest.mark.emulation
-@pytest.mark.parametrize("status", [0, 1])
+@pytest.mark.parametrize("status", [0, 1, 3])
 def test_the_tests_inside_decide_and_their_results_come_back(launch, clone, status):
-    provision = f'printf %s "$COYOTE_PYTEST_ARGUMENTS" >arguments; exit {status}'
-    assert finish(launch("vm/run", "-k", "a or $b", vagrant=vagrant(provision=provision)))[0] == status
+    provision = f'printf %s "$COYOTE_PYTEST_ARGUMENTS" >arguments; exit {min(status, 1)}'
+    tools = vagrant(provision=provision, ssh=f"echo {status} >/run/tmp/status; {RESULTS} status")
+    assert finish(launch("vm/run", "-k", "a or $b", vagrant=tools))[0] == status
     assert (clone / "calls").read_text().split() == ["up", "provision", "ssh", "destroy"]
     assert (clone / "arguments").read_text() == "-k\na or $b"
     assert len(list(clone.glob("out/vm-*/junit.xml"))) == 1
