@@ -49,7 +49,7 @@ def geant_speeds(bench: Bench) -> str:
 
 
 def germany50(bench: Bench) -> str:
-    return _precision(bench, "sndlib/germany50", ["base", "smore"], 30, [0.7, 1.2])
+    return _precision(bench, "sndlib/germany50", ["base", "smore"], 30, [0.7, 1.05, 1.2])
 
 
 def hundred(bench: Bench) -> str:
@@ -76,7 +76,7 @@ def day(bench: Bench) -> str:
         topology=str(folder / "geant-links.csv"),
         demands={**series, "fit": 0.5},
         schemes=["ecmp", "coyote-fit", "predicted", "smore"],
-        phases=[{"name": "GEANT on 2005-08-29", "seconds": 288, "load": 0.95, "traffic": played}],
+        phases=[{"name": "GEANT on 2005-08-29", "seconds": "auto", "load": 0.95, "traffic": played}],
     )
     shutil.copy(bench.out / "run/figures/trace-1.png", PROJECT / "docs/geant-day.png")
     rows = []
@@ -91,9 +91,10 @@ def day(bench: Bench) -> str:
                 f"{measured.steady.predicted_loss:.2%}",
                 f"{sum(gap <= 0.01 for gap in gaps)} of {len(gaps)}",
                 f"{100 * max(gaps):.2f}",
+                f"{measured.seconds:.0f}",
+                len(measured.retakes),
                 measured.verdict,
             )
         )
-    return table(
-        ("Scheme", "datagrams lost", "steady loss", "predicted", "within 1 point", "largest gap", "verdict"), rows
-    )
+    figures = ("datagrams lost", "steady loss", "predicted", "within 1 point", "largest gap", "seconds", "retakes")
+    return table(("Scheme", *figures, "verdict"), rows)
