@@ -212,6 +212,7 @@ def _record(item: pytest.Item, title: str, measurement: Measurement) -> None:
         "worst_link_error": round(measurement.worst_link_error, 5),
     }
     item.user_properties += [(f"coyote.{title}.{name}", value) for name, value in figures.items()]
+    item.user_properties += [(f"coyote.{title}.retake", note) for note in measurement.retakes]
 
 
 class ScenarioFile(pytest.File):
@@ -230,6 +231,7 @@ class ScenarioFile(pytest.File):
         def run(request: pytest.FixtureRequest, coyote_folder: Path) -> None:
             from harness import run_scenario
             from harness.results import run_summary
+            from netmodel import SpoiledError
 
             result = run_scenario(scenario, coyote_folder)
             request.node.user_properties += [(f"coyote.{s.name}.ratio", round(s.ratio, 5)) for s in result.schemes]
@@ -238,7 +240,11 @@ class ScenarioFile(pytest.File):
                 _record(request.node, f"{phase.scheme}.{phase.phase}", phase.measurement)
             if result.verdict != "passed":
                 lines = [f"{result.verdict}: {run_summary.MEANINGS[result.verdict]}", *run_summary.problems(result)]
-                pytest.fail("\n".join([*lines, f"Results: {coyote_folder}"]), pytrace=False)
+                message = "\n".join([*lines, f"Results: {coyote_folder}"])
+                # A lab that died is invalid too, but no reason to try again.
+                if result.verdict == "invalid" and not result.run_troubles:
+                    raise SpoiledError(message)
+                pytest.fail(message, pytrace=False)
 
         item = ScenarioItem.from_parent(self, name=scenario.name, callobj=run)
         item.add_marker(pytest.mark.emulation)

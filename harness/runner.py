@@ -10,7 +10,10 @@ from pathlib import Path
 from harness.lab import machine
 from harness.lab.live import Lab
 from harness.lab.pacing import pace_for, processes_for
+from harness.lab.retakes import RETAKES
+from harness.measure.foresight import Auto, Length, Schedule
 from harness.measure.pace import Pace
+from harness.measure.power import summed_up
 from harness.measure.timetable import State
 from harness.report import write_report
 from harness.results import folders
@@ -21,7 +24,7 @@ from netmodel.formats.documents import network_document
 from netmodel.formats.storage import PathLike, write_document
 from optimizer.clock import Progress, silent
 from scenarios import Scenario, Tolerance, load_scenario
-from scenarios.plan import Plan, PlannedScheme, make_plan
+from scenarios.plan import Plan, PlannedPhase, PlannedScheme, make_plan
 
 Hook = Callable[[Lab, str], None]
 
@@ -46,11 +49,12 @@ def run_scenario(
     overwrite : bool, optional
         Replace an earlier result in `out`.
     progress : callable, optional
-        Called with a line of text at each step.
+        Called with a line of text at each step. Before the lab starts, it hears of phases that are too short.
     on_phase : callable, optional
         Called with each phase as it ends.
     before_traffic : callable, optional
         Called with the live lab and the scheme's name, once its lies are in and the links are shaped.
+        A spoiled phase is then not taken again, as a lower scale would undo changes to the links.
 
     Returns
     -------
@@ -80,7 +84,10 @@ def run_scenario(
     scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
     folders.check_unused(Path(out), overwrite)
     progress = progress or silent
-    return run_plan(plan_run(scenario, progress), Path(out), overwrite, progress, on_phase, before_traffic)
+    runner = Runner(plan_run(scenario, progress), progress, before_traffic)
+    for warning in runner.warnings():
+        progress(warning)
+    return run_into(runner, Path(out), overwrite, on_phase)
 
 
 def plan_run(scenario: Scenario, progress: Progress) -> Plan:
@@ -90,15 +97,8 @@ def plan_run(scenario: Scenario, progress: Progress) -> Plan:
     return make_plan(scenario, progress)
 
 
-def run_plan(
-    plan: Plan,
-    folder: Path,
-    overwrite: bool,
-    progress: Progress,
-    on_phase: Callable[[PhaseResult], None] | None,
-    before_traffic: Hook | None,
-) -> Result:
-    with folders.locked(folder), closing(Runner(plan, folder, progress, before_traffic).run()) as states:
+def run_into(runner: "Runner", folder: Path, overwrite: bool, on_phase: Callable[[PhaseResult], None] | None) -> Result:
+    with folders.locked(folder), closing(runner.run(folder)) as states:
         earlier = folders.check_unused(folder, overwrite)
         result = next(states)
         # An earlier result goes only once the disk has taken the new one.
@@ -115,13 +115,17 @@ def run_plan(
 
 
 class Runner:
-    def __init__(self, plan: Plan, folder: Path, report: Progress, before_traffic: Hook | None = None) -> None:
-        self._plan, self._folder, self._report, self._before_traffic = plan, folder, report, before_traffic
+    def __init__(self, plan: Plan, report: Progress, before_traffic: Hook | None = None) -> None:
+        self._plan = plan
+        self._report = report
+        self._before_traffic = before_traffic
         settings = plan.scenario.settings
+        self._tolerance = Tolerance(settings.tolerance.loss, settings.tolerance.utilization)
+        self._auto: dict[tuple[str, Pace], Auto] = {}
         self._pace = pace_for(
             [scheme.solution.routing for scheme in plan.schemes.values()],
             [phase.matrix for phase in plan.phases],
-            max(phase.seconds for phase in plan.phases),
+            self._longest_phase,
             scale=settings.scale,
             splitting=settings.splitting,
             streams=settings.streams,
@@ -135,7 +139,40 @@ class Runner:
         )
         self._result = _blank_result(plan, self._pace)
 
-    def run(self) -> Generator[Result, None, None]:
+    def _schedule(self, name: str, phase: PlannedPhase, seconds: Length) -> Schedule:
+        settings = self._plan.scenario.settings
+        state = State(self._plan.schemes[name].deployment)
+        traffic = phase.matrix.on(state.deployment.routing.network)
+        routings = phase.routings.get(name, ())
+        return Schedule(
+            state, traffic, seconds, phase.events, routings, settings.step_seconds, settings.daemon, self._tolerance
+        )
+
+    def _length(self, phase: PlannedPhase, pace: Pace) -> float | Auto:
+        """With `auto`, each stage lasts as long as the scheme that needs most, so that their figures compare."""
+        if phase.seconds != "auto":
+            return phase.seconds
+        if (phase.name, pace) not in self._auto:
+            self._report(f"working out the seconds of {phase.name}")
+            needs = [self._schedule(name, phase, "auto").lengths(pace) for name in self._plan.schemes]
+            self._auto[phase.name, pace] = Auto([max(stage) for stage in zip(*needs, strict=True)])
+        return self._auto[phase.name, pace]
+
+    def _longest_phase(self, pace: Pace) -> float:
+        lengths = (self._length(phase, pace) for phase in self._plan.phases)
+        return max(sum(length.least) if isinstance(length, Auto) else length for length in lengths)
+
+    def warnings(self) -> list[str]:
+        """Where the model knows beforehand that the run will be inconclusive."""
+        doubts = (
+            (f"{name}, {phase.name}", doubt)
+            for name in self._plan.schemes
+            for phase in self._plan.phases
+            for doubt in self._schedule(name, phase, self._length(phase, self._pace)).doubts(self._pace)
+        )
+        return [f"This run will be inconclusive. {line}" for line in summed_up(doubts)]
+
+    def run(self, folder: Path) -> Generator[Result, None, None]:
         """The result so far: at the start, after each phase, and at the end."""
         yield self._result
         by_weights: dict[Network, list[str]] = {}
@@ -145,7 +182,7 @@ class Runner:
         try:
             for network, names in by_weights.items():
                 self._doing = ""
-                with Lab(network, self._folder, progress=self._tell, daemon=self._plan.scenario.settings.daemon) as lab:
+                with Lab(network, folder, progress=self._tell, daemon=self._plan.scenario.settings.daemon) as lab:
                     for name in names:
                         yield from self._run_scheme(lab, name)
         except CheckError as error:
@@ -176,13 +213,15 @@ class Runner:
             self._doing = f"{name}, {phase.name}: "
             measurement = lab.send(
                 phase.matrix,
-                phase.seconds,
+                self._length(phase, self._pace),
                 events=phase.events,
                 interval=settings.interval,
                 pace=self._pace,
-                tolerance=Tolerance(settings.tolerance.loss, settings.tolerance.utilization),
+                tolerance=self._tolerance,
                 routings=phase.routings.get(name, ()),
                 step_seconds=settings.step_seconds,
+                # Another scale would overrule the scenario's own, or undo what the hook did to the links.
+                retakes=0 if settings.scale or self._before_traffic else RETAKES,
             )
             raw = lab.last_output.relative_to(lab.folder).as_posix()
             done = PhaseResult(name, phase.name, start, raw, measurement, phase.load)

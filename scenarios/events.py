@@ -13,7 +13,7 @@ Installed = Deployment | TunnelRouting
 
 _LEAST_GAP = 1.0
 # Half of it passes while routes and queues settle.
-_SHORTEST_INTERVAL = 1.5
+SHORTEST_INTERVAL = 1.5
 
 
 @dataclass(frozen=True)
@@ -114,10 +114,18 @@ def check_times(events: Sequence[Event], seconds: float) -> None:
         )
 
 
+def refuse_events_in_auto_trace(events: Sequence[Event]) -> None:
+    if events:
+        raise InputError(
+            f'"{events[0]}" needs a fixed time, but with `seconds: auto` the lab chooses when each interval of a trace '
+            "starts. Give the seconds as a number."
+        )
+
+
 def interval_starts(count: int, seconds: float, events: Sequence[Event]) -> list[float]:
     """When each matrix of a trace begins, in tenths of a second."""
-    if count > 1 and seconds < count * _SHORTEST_INTERVAL:
-        raise InputError(f"{count:,} traffic matrices need at least {count * _SHORTEST_INTERVAL:g} s, not {seconds:g}.")
+    if count > 1 and seconds < count * SHORTEST_INTERVAL:
+        raise InputError(f"{count:,} traffic matrices need at least {count * SHORTEST_INTERVAL:g} s, not {seconds:g}.")
     starts = [round(index * seconds / count, 1) for index in range(count)]
     for event in events:
         if abs((nearest := min(starts, key=lambda start: abs(start - event.at))) - event.at) >= 0.05:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from netmodel import InputError
 
+MIN_SECONDS = 1
 MAX_SECONDS = 3600
 
 
@@ -35,8 +36,8 @@ class Tolerance:
 
 
 def check_seconds(seconds: float) -> float:
-    if not 1 <= seconds <= MAX_SECONDS:
-        raise InputError(f"a phase of {seconds:g} s is outside the range of 1 to {MAX_SECONDS} s.")
+    if not MIN_SECONDS <= seconds <= MAX_SECONDS:
+        raise InputError(f"a phase of {seconds:g} s is outside the range of {MIN_SECONDS} to {MAX_SECONDS} s.")
     return seconds
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import groupby
+from typing import Literal
 
 from fibbing import deploy
 from fibbing.deployment import Policy
@@ -36,7 +37,7 @@ class PlannedPhase:
     """For a trace, `routings` has each adaptive scheme's routing in each interval."""
 
     name: str
-    seconds: float
+    seconds: float | Literal["auto"]
     matrix: Matrix | MatrixSet
     events: tuple[Event, ...]
     routings: Mapping[str, Sequence[Installed]]

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Literal
 
 from netmodel import Bounds, Demands, InputError, Matrix, MatrixSet, Network
 from netmodel.errors import listing, unknown
@@ -10,11 +11,12 @@ from netmodel.formats.draft import Draft
 from netmodel.formats.flows import FlowList
 from netmodel.formats.storage import PathLike
 from netmodel.limits import MAX_FLOWS, check_limit
-from scenarios.events import Event, Outage, check_times, interval_starts
+from scenarios.events import Event, Outage, check_times, interval_starts, refuse_events_in_auto_trace
 from scenarios.files import bundled, find_file, name_of
 from scenarios.formats import scenario as entries
 from scenarios.formats.yaml_file import YamlFile, read_yaml
 from scenarios.inputs import find_demands, find_network, split_series, uncertain
+from scenarios.limits import MAX_SECONDS
 from scenarios.replay import Trace
 from scenarios.schemes import SchemeSpec, read_scheme
 
@@ -26,7 +28,7 @@ class Phase:
     """`traffic` is a matrix, a trace, or the name of the scheme whose worst case it is."""
 
     name: str
-    seconds: float
+    seconds: float | Literal["auto"]
     traffic: Matrix | Trace | str
     load: float | None
     events: tuple[Event, ...]
@@ -198,6 +200,7 @@ def _phase(
             check_limit("flows", len(traffic.flows), MAX_FLOWS)
             if not traffic.total:
                 raise InputError("every demand is zero.")
+    seconds = MAX_SECONDS if entry.seconds == "auto" else entry.seconds
     events, outage = [], Outage()
     for number, written in sorted(enumerate(entry.events), key=lambda item: item[1].at):
         with file.at("phases", index, "events", number):
@@ -206,10 +209,12 @@ def _phase(
                 raise unknown("scheme", written.scheme, names)
             outage = outage.after(event, network)
             events.append(event)
-            check_times(events, entry.seconds)
+            check_times(events, seconds)
     if isinstance(traffic, Trace):
         with file.at("phases", index):
-            interval_starts(len(traffic.played.matrices), entry.seconds, events)
+            if entry.seconds == "auto":
+                refuse_events_in_auto_trace(events)
+            interval_starts(len(traffic.played.matrices), seconds, events)
     return Phase(entry.name, entry.seconds, traffic, entry.load, tuple(events))
 
 

@@ -10,7 +10,7 @@ from harness.lab import machine
 from harness.results import run_summary
 from harness.results.folders import check_unused, fresh_folder
 from harness.results.run import EXIT_STATUS, PhaseResult, Result, result_document
-from harness.runner import plan_run, run_plan
+from harness.runner import Runner, plan_run, run_into
 from scenarios import load_scenario
 
 _STYLES = {"passed": "bold green", "failed": "bold red"}
@@ -24,15 +24,18 @@ def main(options: Namespace, output: Output) -> int:
     output.assumptions(f"{check.name} {check.found}: {check.warning}" for check in checks if check.warning)
 
     def tell(phase: PhaseResult) -> None:
-        output.note(run_summary.phase_line(phase))
+        for line in (*run_summary.retake_lines([phase]), run_summary.phase_line(phase)):
+            output.note(line)
 
     if options.out:
         check_unused(options.out, options.force)
     plan = plan_run(scenario, output.progress)
     output.assumptions(note for note in plan.network.notes if note not in scenario.network.notes)
+    runner = Runner(plan, output.progress, partial(prompt, output=output) if options.shell else None)
+    for warning in runner.warnings():
+        output.note(f"warning: {warning}")
     with nullcontext(options.out) if options.out else fresh_folder(scenario.name) as folder:
-        hook = partial(prompt, output=output) if options.shell else None
-        result = run_plan(plan, folder, options.force, output.progress, tell, hook)
+        result = run_into(runner, folder, options.force, tell)
     show_result(result, output)
     output.line(f"Results: {folder / 'report.html'}")
     output.document({"folder": str(folder), **result_document(result)})

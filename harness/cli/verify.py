@@ -33,11 +33,13 @@ def main(options: Namespace, output: Output) -> int:
     output.line(f"{found.entries} FIB entries compared, {len(found.mismatches)} mismatches, {found.lies} lies.")
     if isinstance(routing, TunnelRouting):
         output.line(
-            f"The entries include the static routes of {len(routing.paths):,} tunnels, which OSPF does not signal."
+            f"The entries include the static routes of {len(routing.paths):,} tunnels, which OSPF does not signal. "
+            f"The shares of {found.head_ends:,} pairs were compared at their head ends too."
         )
     output.document(
         {
             "entries": found.entries,
+            "head_ends": found.head_ends,
             "mismatches": len(found.mismatches),
             "lies": found.lies,
             "daemon": options.daemon,

@@ -46,7 +46,7 @@ class Agent:
 
     def become(self, setting: Setting) -> list[Mismatch]:
         self._testbed.become(setting)
-        return self._testbed.converge(setting, self._report)
+        return self._testbed.converge(setting, self._report) + self._testbed.wrong_head_ends()
 
     def next_hop_limits(self) -> dict[str, NextHopLimit]:
         return self._testbed.next_hop_limits()

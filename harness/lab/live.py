@@ -3,8 +3,7 @@
 import shlex
 import shutil
 import subprocess
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from types import TracebackType
 from typing import Self
@@ -17,11 +16,15 @@ from harness.lab.daemons import daemons_of
 from harness.lab.daemons.limits import NextHopLimit, refuse_cut_splits
 from harness.lab.logs import LabFolder, log_folder_name
 from harness.lab.pacing import pace_for, processes_for
+from harness.lab.retakes import is_worth_retaking, retake_note, slower
 from harness.lab.sandbox import Sandbox
+from harness.lab.senders import NoConnectionError, UnansweredError
+from harness.measure.foresight import Auto, Length, Schedule
 from harness.measure.judge import judge
 from harness.measure.measurement import Measurement
 from harness.measure.pace import Pace
-from harness.measure.timetable import State, steps, usual_step_seconds
+from harness.measure.recording import Recording
+from harness.measure.timetable import State
 from netmodel import CheckError, InputError, MachineError, Matrix, MatrixSet, Network, Routing, TunnelRouting
 from netmodel.formats.storage import PathLike
 from netmodel.routing import NextHops
@@ -43,7 +46,9 @@ class Verification:
     lies : int
         How many lies were told.
     mismatches : sequence of Mismatch
-        The entries that differ.
+        The entries that differ, and the pairs whose tunnels have other shares at their head end, in 1,024ths.
+    head_ends : int
+        For how many pairs those shares were compared.
 
     Examples
     --------
@@ -56,6 +61,12 @@ class Verification:
     entries: int
     lies: int
     mismatches: Sequence[Mismatch]
+    head_ends: int = 0
+
+
+def _with_failure(measurement: Measurement, failure: str) -> Measurement:
+    """One more, which no machine fault excuses."""
+    return replace(measurement, failures=(*measurement.failures, failure), proven=(*measurement.proven, failure))
 
 
 class Lab:
@@ -172,7 +183,9 @@ class Lab:
         InputError
             If the routing or the lies are for another network, or the shares are not whole next hops.
         MachineError
-            If a daemon or the controller dies, OSPF does not settle, or a daemon keeps too few next hops for a split.
+            If a daemon dies, OSPF does not settle, or a daemon keeps too few next hops for a split.
+        CheckError
+            If the controller dies.
         """
         installed = deploy(routing) if isinstance(routing, Routing) else routing
         if lies is not None:
@@ -185,7 +198,9 @@ class Lab:
         refuse_cut_splits([state.setting.forwarding], self._limits)
         self._state = state
         wrong = self._sandbox.call("become", state.setting)
-        return Verification(sum(map(len, state.setting.entries.values())), len(state.deployment.lies), wrong)
+        entries = sum(map(len, state.setting.entries.values()))
+        pairs = {(tunnel.source, tunnel.destination) for tunnel in state.setting.tunnels or ()}
+        return Verification(entries, len(state.deployment.lies), wrong, len(pairs))
 
     def apply(self, routing: Routing | Installed, *, lies: LieSet | None = None) -> Verification:
         """Do as `verify` does, but raise if an entry differs.
@@ -259,14 +274,14 @@ class Lab:
         self._sandbox.call("shape", pace)
         return pace
 
-    def _choose_pace(self, matrix: Matrix | MatrixSet, seconds: float) -> Pace:
+    def _choose_pace(self, matrix: Matrix | MatrixSet, seconds: float | Callable[[Pace], float]) -> Pace:
         installed = self._state.installed
         return pace_for([installed if isinstance(installed, TunnelRouting) else installed.routing], [matrix], seconds)
 
     def send(
         self,
         matrix: Matrix | MatrixSet,
-        seconds: float,
+        seconds: Length,
         *,
         events: Sequence[Event] = (),
         interval: float = 1.0,
@@ -274,6 +289,7 @@ class Lab:
         tolerance: Tolerance | None = None,
         routings: Sequence[Installed] = (),
         step_seconds: float | None = None,
+        retakes: int = 0,
     ) -> Measurement:
         """Send one UDP flow per demand, and compare what happens with the prediction.
 
@@ -281,8 +297,8 @@ class Lab:
         ----------
         matrix : Matrix or MatrixSet
             The traffic, in bit/s of the real network. The matrices of a series share the seconds, a stage each.
-        seconds : float
-            How long to measure, from 1 to 3600.
+        seconds : float or "auto"
+            How long to measure, from 1 to 3600. "auto" is the shortest time that is conclusive.
         events : sequence of Event, optional
             Changes in mid-traffic. Afterwards, whatever they took down is up again.
         interval : float, optional
@@ -296,6 +312,9 @@ class Lab:
         step_seconds : float, optional
             The wait after each step of a loop-free change of lies; by default what this lab's routers need.
             0 makes each change at once, which can loop for a moment.
+        retakes : int, optional
+            How often to take the phase again at a lower scale, if the machine spoils it; by default never.
+            Each retake sets the links' rates anew.
 
         Returns
         -------
@@ -309,42 +328,65 @@ class Lab:
         MachineError
             If this machine cannot carry the traffic, or a daemon keeps too few next hops for a split.
         CheckError
-            If a wrong FIB entry keeps the traffic from starting.
+            If a FIB entry is wrong before the traffic starts, or the controller dies when an event needs it.
         """
-        check_seconds(seconds)
+        if isinstance(seconds, str) and seconds != "auto":
+            raise InputError(f'seconds is "{seconds}"; it must be a number or "auto".')
+        if not isinstance(seconds, str | Auto):
+            check_seconds(seconds)
         check_interval(interval)
         matrix = matrix.on(self.network)
-        if step_seconds is None:
-            schemes = (self._state.installed, *routings, *(event.scheme for event in events))
-            step_seconds = usual_step_seconds(schemes, self._daemon)
-        timetable = steps(self._state, matrix, seconds, events, routings, step_seconds)
-        refuse_cut_splits((step.setting.forwarding for step in timetable), self._limits)
-        pace = pace or self._choose_pace(matrix, seconds)
+        tolerance = tolerance or Tolerance()
+        schedule = Schedule(self._state, matrix, seconds, events, routings, step_seconds, self._daemon, tolerance)
+        refuse_cut_splits((step.setting.forwarding for step in schedule.steps), self._limits)
+        pace = pace or self._choose_pace(matrix, lambda pace: schedule.timetable(pace)[1])
         if isinstance(matrix, MatrixSet) and pace.sender == "iperf3":
             raise InputError('iperf3 cannot change its rates, so a series needs a pace with sender="matrix".')
-        machine.require_memory(flows=processes_for(pace, len(timetable[0].matrix.flows)))
+        machine.require_memory(flows=processes_for(pace, len(schedule.steps[0].matrix.flows)))
+        notes: list[str] = []
+        measurement, recording = self._take(schedule, pace, interval)
+        while len(notes) < retakes and is_worth_retaking(measurement, recording):
+            pace = slower(schedule, pace)
+            notes.append(retake_note(measurement, pace))
+            self._report(notes[-1])
+            measurement, recording = self._take(schedule, pace, interval)
+        self.measurements.append(replace(measurement, retakes=tuple(notes)))
+        return self.measurements[-1]
+
+    def _take(self, schedule: Schedule, pace: Pace, interval: float) -> tuple[Measurement, Recording]:
+        timetable, seconds = schedule.timetable(pace)
         self.shape(pace)
         self.last_output = self._files.new_output()
         if timetable[0].setting != self._state.setting:
             self._refuse(self._sandbox.call("become", timetable[0].setting))
         try:
             recording = self._sandbox.call("record", pace, seconds, timetable, self.last_output)
-        except MachineError:
-            wrong: list[Mismatch] = []
-            with suppress(MachineError):
-                # Senders that cannot start may have met a black hole.
-                wrong = self._sandbox.call("become", self._state.setting)
-            self._refuse(wrong)
-            raise
-        measurement = judge(recording, pace, timetable, interval, tolerance or Tolerance())
-        self.measurements.append(self._undo_events(measurement) if events or routings else measurement)
-        return self.measurements[-1]
+        except NoConnectionError as error:
+            return self._take_without_connections(schedule, pace, interval, error)
+        measurement = judge(recording, pace, timetable, interval, schedule.tolerance)
+        if (schedule.events or schedule.routings) and not recording.dead_controller:
+            measurement = self._undo_events(measurement)
+        return measurement, recording
+
+    def _take_without_connections(
+        self, schedule: Schedule, pace: Pace, interval: float, error: NoConnectionError
+    ) -> tuple[Measurement, Recording]:
+        """iperf3 cannot connect through a black hole. The matrix sender need not, and shows where the hole is."""
+        self._report(f"{error} The matrix sender takes over.")
+        measurement, recording = self._take(schedule, replace(pace, sender="matrix"), interval)
+        if isinstance(error, UnansweredError):
+            return _with_failure(measurement, f"{error} The figures are the matrix sender's."), recording
+        if measurement.verdict != "failed":
+            raise MachineError(str(error))
+        return measurement, recording
 
     def _undo_events(self, measurement: Measurement) -> Measurement:
         try:
             wrong = self._sandbox.call("become", self._state.setting)
         except MachineError as error:
             return replace(measurement, troubles=(*measurement.troubles, f"While the events were undone: {error}"))
+        except CheckError as error:
+            return _with_failure(measurement, f"While the events were undone: {error}")
         after = tuple(f"After the events were undone: {self.describe(mismatch)}" for mismatch in wrong)
         return replace(measurement, failures=measurement.failures + after, wrong_fibs=measurement.wrong_fibs + after)
 

@@ -1,6 +1,6 @@
 """The pace, the sender and the way of splitting that suit this machine."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from harness.lab import machine
@@ -24,7 +24,7 @@ _COST_OF_PRIORITIES = 1.2
 def pace_for(
     routings: Sequence[AnyRouting],
     traffic: Sequence[Matrix | MatrixSet],
-    seconds: float,
+    seconds: float | Callable[[Pace], float],
     *,
     scale: float | None = None,
     splitting: str | None = None,
@@ -32,7 +32,7 @@ def pace_for(
     sender: SenderName | None = None,
     seed: int = 0,
 ) -> Pace:
-    """`seconds` is the longest phase. What is None is chosen."""
+    """`seconds` is the longest phase, or gives it for a pace. What is None is chosen."""
     matrices = [max(history(one).matrices, key=lambda matrix: matrix.total) for one in traffic]
     loads = [(routing, matrix) for routing in routings for matrix in matrices]
     many = max(len(matrix.flows) for matrix in matrices) > _MOST_IPERF3_FLOWS
@@ -47,17 +47,22 @@ def pace_for(
     usable = 1.0
     if sender == "matrix":
         usable = min(1, (_CORES_FOR_MANY_FLOWS if many else _CORES) / machine.usable_cores())
-    pace = choose_pace(
-        loads,
-        usable / (_COST_OF_PRIORITIES if drops_in_turn else 1) * machine.loopback_rate(),
-        scale=scale,
-        streams=streams if splitting == "per-flow" else None,
-        seed=seed,
-        in_turn=splitting == "in-turn",
-        seconds=seconds,
-        sender=sender,
-    )
-    return replace(pace, drops_in_turn=drops_in_turn)
+    speed = usable / (_COST_OF_PRIORITIES if drops_in_turn else 1) * machine.loopback_rate()
+
+    def lasting(longest: float) -> Pace:
+        pace = choose_pace(
+            loads,
+            speed,
+            scale=scale,
+            streams=streams if splitting == "per-flow" else None,
+            seed=seed,
+            in_turn=splitting == "in-turn",
+            seconds=longest,
+            sender=sender,
+        )
+        return replace(pace, drops_in_turn=drops_in_turn)
+
+    return lasting(seconds(lasting(0)) if callable(seconds) else seconds)
 
 
 def _part_behind_a_full_link(routing: AnyRouting, matrix: Matrix) -> bool:

@@ -17,6 +17,7 @@ from harness.lab.nodes import Node, set_priority
 from harness.lab.senders import Sender
 from harness.lab.senders.iperf3 import Iperf3Sender
 from harness.lab.senders.matrix import MatrixSender
+from harness.lab.stalls import watching_for_stalls
 from harness.lab.testbed import Testbed
 from harness.lab.waiting import wait_until
 from harness.measure.pace import QUEUE_SECONDS, Pace
@@ -28,6 +29,8 @@ _SENDERS: dict[str, Callable[[Testbed, Sequence[Step], Pace, float, Path], Sende
     "iperf3": Iperf3Sender,
     "matrix": MatrixSender,
 }
+# How long a stalled processor may hold a datagram before it counts as lost.
+_STRAGGLER_SECONDS = 0.5
 
 
 def record(
@@ -37,11 +40,13 @@ def record(
     if len(steps) > 1:
         # Else the lab's own start, or an earlier phase, would slow the routers' answer to an event.
         wait_until(testbed.is_rested, 30, 0.2)
-    flows, matrix = _SENDERS[pace.sender](testbed, steps, pace, seconds, folder), steps[0].matrix
+    matrix = steps[0].matrix
+    flows = _SENDERS[pace.sender](testbed, steps, pace, seconds, folder)
     recorder = _Recorder(testbed, flows.arrivals)
     # Senders that are woken to write their reports may leave a last burst in the queues.
     recorder.await_drained()
-    before, pairs = recorder.totals(), FlowCounters(testbed, busy_pairs(steps))
+    before = recorder.totals()
+    counters = FlowCounters(testbed, busy_pairs(steps))
     for router in testbed.routers.values():
         router.daemon.adjacencies.lost()
     try:
@@ -52,21 +57,22 @@ def record(
         streams = splitting.hashed_streams(testbed.plan, pace, bands, flows.source_ports()) if bands else None
         recorder.await_steady(pace.packets(matrix.total), sum(map(pace.burst, matrix.flows.values())))
         testbed.changed_routers()
-        start = time.monotonic()
-        flows.begin(start)
-        with ThreadPoolExecutor(1) as director:
+        with watching_for_stalls() as stalls, ThreadPoolExecutor(1) as director:
+            start = time.monotonic()
+            flows.begin(start)
             acted = director.submit(_act, testbed, steps, start)
-            hosts, queues, rerouted = recorder.sample(start, seconds, report)
+            samples = recorder.sample(start, seconds, report, events=any(step.label for step in steps))
             step_times, fibs = acted.result()
         sender_faults = flows.ended()
         flows.pause()
+        stopped_at = time.monotonic() - start
         last_fibs = testbed.fibs()
-        daemon_faults = testbed.dead_processes() + _flaps(testbed, steps)
-        recorder.await_drained()
-        after, by_pair = recorder.totals(), pairs.read()
+        daemon_faults = testbed.dead_daemons() + _flaps(testbed, steps)
+        counted = recorder.final_counts(before)
+        by_pair, passages = counters.read()
     finally:
         flows.close()
-    counted = {name: after[name] - before[name] for name in after}
+    hosts, queues, rerouted, unrouted = samples
     return Recording(
         host_times=hosts[:, :, 0] - start,
         sent=hosts[:, :, 1].astype(np.int64),
@@ -81,12 +87,19 @@ def record(
         totals=Totals(
             sent=int(counted.pop("sent").sum()) - flows.handshakes,
             delivered=int(counted.pop("delivered").sum()) - flows.handshakes,
+            backlog_drops=int(counted.pop("backlog_drops").sum()),
+            passages=passages,
             **counted,
         ),
         sender_faults=sender_faults,
         daemon_faults=daemon_faults,
         streams=streams,
         pairs=by_pair,
+        dead_controller=testbed.dead_controller(),
+        stalls=[(begin - start, end - start) for begin, end in stalls],
+        stopped_at=stopped_at,
+        no_route=unrouted[:, 0] - before["no_route"] if unrouted.size else None,
+        expired=unrouted[:, 1] - before["expired"] if unrouted.size else None,
     )
 
 
@@ -125,6 +138,12 @@ def _counters(node: Node, file: str, group: str) -> dict[str, int]:
     return dict(zip(names, map(int, values), strict=True))
 
 
+def _backlog_drops() -> Ints:
+    """[processor] the packets dropped because its backlog was full. The kernel counts them for the whole machine."""
+    rows = Path("/proc/net/softnet_stat").read_text(encoding="ascii").splitlines()
+    return np.array([int(row.split()[1], 16) for row in rows])
+
+
 class _Recorder:
     def __init__(self, testbed: Testbed, arrivals: str) -> None:
         self._testbed, self._arrivals = testbed, arrivals
@@ -147,7 +166,14 @@ class _Recorder:
         idle = QueueReading(time.monotonic(), 0, 0, 0)
         return [found.get(link.pair, idle) for link in self._testbed.network.links]
 
+    def _unrouted(self) -> tuple[Ints, Ints]:
+        """[router] the packets for which it had no route, and those whose TTL ended there."""
+        no_route = [_counters(router.node, "netstat", "IpExt")["InNoRoutes"] for router in self._routers]
+        expired = [_counters(router.node, "snmp", "Ip")["InHdrErrors"] for router in self._routers]
+        return np.array(no_route), np.array(expired)
+
     def totals(self) -> dict[str, Ints]:
+        no_route, expired = self._unrouted()
         udp = [_counters(router.host, "snmp", "Udp") for router in self._routers]
         return {
             "sent": np.array([host["OutDatagrams"] for host in udp]),
@@ -156,9 +182,23 @@ class _Recorder:
                 [host["InErrors"] + host["NoPorts"] * (self._arrivals != "NoPorts") for host in udp]
             ),
             "link_drops": np.array([queue.drops for queue in self._queues()]),
-            "no_route": np.array([_counters(r.node, "netstat", "IpExt")["InNoRoutes"] for r in self._routers]),
-            "expired": np.array([_counters(r.node, "snmp", "Ip")["InHdrErrors"] for r in self._routers]),
+            "no_route": no_route,
+            "expired": expired,
+            "backlog_drops": _backlog_drops(),
         }
+
+    def final_counts(self, before: dict[str, Ints]) -> dict[str, Ints]:
+        """By how much the `totals` have grown, once no datagram is on its way."""
+        self.await_drained()
+        counts: dict[str, Ints] = {}
+
+        def balanced() -> bool:
+            counts.update((name, now - before[name]) for name, now in self.totals().items())
+            ended = sum(count.sum() for name, count in counts.items() if name != "sent")
+            return bool(ended >= counts["sent"].sum())
+
+        wait_until(balanced, _STRAGGLER_SECONDS, TICK)
+        return counts
 
     def await_steady(self, rate: float, slack: float) -> None:
         """Wait until the senders have caught up with their start and keep their rate.
@@ -178,9 +218,17 @@ class _Recorder:
 
         wait_until(steady, 5, TICK)
 
-    def sample(self, start: float, seconds: float, report: Callable[[str], None]) -> list[np.ndarray]:
-        """[tick, router, (time, sent, received)], [tick, link, (time, bytes, drops, waiting)] and [tick, router]."""
-        hosts, queues, rerouted = [], [], []
+    def sample(self, start: float, seconds: float, report: Callable[[str], None], *, events: bool) -> list[np.ndarray]:
+        """Four arrays by tick.
+
+        They are [router, (time, sent, received)], [link, (time, bytes, drops, waiting)], [router] whether its routes
+        changed, and [(no route, expired), router]. The last tells an outage from the time around it, so it stays empty
+        without `events`.
+        """
+        hosts = []
+        queues = []
+        rerouted = []
+        unrouted = []
         usual = os.getpriority(os.PRIO_PROCESS, 0)
         set_priority(-20)
         try:
@@ -190,11 +238,13 @@ class _Recorder:
                 queues.append(np.array([(q.time, q.bytes, q.drops, q.waiting) for q in self._queues()]))
                 changed = self._testbed.changed_routers()
                 rerouted.append(np.array([router in changed for router in self._routers]))
+                if events:
+                    unrouted.append(self._unrouted())
                 if tick % 10 == 0:
                     report(f"sending, {tick * TICK:.0f} of {seconds:g} s")
         finally:
             set_priority(usual)
-        return [np.array(hosts), np.array(queues), np.array(rerouted)]
+        return [np.array(hosts), np.array(queues), np.array(rerouted), np.array(unrouted)]
 
     def await_drained(self) -> None:
         history: list[list[tuple[int, int]]] = []

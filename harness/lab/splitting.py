@@ -65,7 +65,7 @@ def rules(plan: AddressPlan, router: str, pace: Pace, bands: HashBands | None) -
     """Without `bands`, the kernel's hash of the rewritten address is left to chance."""
     hosts = {data_port(plan, name): plan.host(name).ip for name in plan.network.routers}
     more, rewrite = _rewrite(plan, router, pace, bands)
-    return f"""flush ruleset
+    return f"""{removal("coyote", "dropping", "tunnels")}
 table ip coyote {{
   set flows {{
     type ipv4_addr . inet_service
@@ -87,6 +87,11 @@ table ip coyote {{
 }}
 {_dropping(plan, router, pace) if pace.drops_in_turn else ""}
 """
+
+
+def removal(*tables: str) -> str:
+    """Remove these tables, whether they exist or not. Rules that a user added to a node stay."""
+    return "\n".join(f"add table ip {table}\ndelete table ip {table}" for table in tables)
 
 
 def _dropping(plan: AddressPlan, router: str, pace: Pace) -> str:

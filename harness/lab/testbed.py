@@ -7,6 +7,7 @@ import sys
 import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
@@ -24,7 +25,7 @@ from harness.lab.tunnels import Tunnels
 from harness.measure.pace import Pace
 from harness.measure.recording import Fibs, next_hop_counts
 from harness.measure.timetable import Setting
-from netmodel import MachineError, Network
+from netmodel import CheckError, MachineError, Network
 
 _T = TypeVar("_T")
 _R = TypeVar("_R")
@@ -110,7 +111,8 @@ class Testbed:
                 self.controller.stdin.write(playbook)
                 self.controller.stdin.flush()
             except BrokenPipeError:
-                raise MachineError(f"The controller has died. Logs: {self.logs / 'controller.log'}") from None
+                self.controller.wait()
+                raise CheckError(self.dead_controller()) from None
             self._playbook, self._told = playbook, self._told + 1
 
     def _controller_is_done(self) -> bool:
@@ -119,11 +121,14 @@ class Testbed:
             self._confirmed = int(answers[-1]) if answers else self._confirmed
         return self.controller is None or self._confirmed == self._told
 
-    def dead_processes(self) -> list[str]:
-        dead = [message for router in self.routers.values() for message in router.daemon.deaths()]
-        if self.controller and self.controller.poll() is not None:
-            dead.append(f"The controller has died. Logs: {self.logs / 'controller.log'}")
-        return dead
+    def dead_daemons(self) -> list[str]:
+        return [message for router in self.routers.values() for message in router.daemon.deaths()]
+
+    def dead_controller(self) -> str:
+        """A message if it has ended unasked. It is part of what the lab tests, so that is a failure."""
+        if self.controller is None or self.controller.poll() is None:
+            return ""
+        return f"The controller has died (status {self.controller.returncode}). Logs: {self.logs / 'controller.log'}"
 
     def changed_routers(self) -> list[Router]:
         """The routers whose routes have changed since the last call."""
@@ -150,12 +155,17 @@ class Testbed:
     def wrong_entries(self, setting: Setting, *, fresh: bool = True) -> list[Mismatch]:
         return mismatches(setting.entries, next_hop_counts(self.fibs(fresh=fresh)))
 
+    def wrong_head_ends(self) -> list[Mismatch]:
+        return [wrong for found in self.each(self._tunnels.wrong_head_ends, self.routers.values()) for wrong in found]
+
     def converge(self, setting: Setting, report: Callable[[str], None]) -> list[Mismatch]:
         """Wait until every FIB entry is as expected; the entries that are not, once OSPF has gone quiet."""
         patience = 6 + len(self.routers) / 5
         start = last_change = time.monotonic()
         while True:
-            if dead := self.dead_processes():
+            if death := self.dead_controller():
+                raise CheckError(death)
+            if dead := self.dead_daemons():
                 raise MachineError("\n".join(dead))
             now = time.monotonic()
             if changed := self.changed_routers():
@@ -198,7 +208,8 @@ class Testbed:
 
     def shape(self, pace: Pace) -> None:
         """Set the links' rates and the way of splitting."""
-        if pace == self._pace:
+        # Shaping afresh would undo a user's own changes to the links, and these do not depend on the sender.
+        if self._pace and pace == replace(self._pace, sender=pace.sender):
             return
         again = self._pace is not None
         if pace.in_turn or pace.streams:

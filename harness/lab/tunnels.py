@@ -4,16 +4,20 @@ Each router on the path has a static route for that address. The head end writes
 datagram, and the last router restores the real one.
 """
 
+import json
 import random
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from ipaddress import IPv4Address
 
-from fibbing.addressing import AddressPlan
+import numpy as np
+
+from fibbing.addressing import DESTINATIONS, AddressPlan
 from fibbing.frr import HOST_INTERFACE, interface_name
-from harness.lab import dropping, splitting
+from fibbing.model import Mismatch
+from harness.lab import dropping, head_ends, splitting
 from harness.lab.router import Router
-from harness.lab.wiring import DATA_PORTS, TUNNEL_TABLE, data_port
+from harness.lab.wiring import DATA_PORTS, LABELLED, TUNNEL_TABLE, data_port
 from harness.measure.pace import TURNS, Pace
 from harness.measure.timetable import Setting
 from harness.measure.tunnels import LabelPath, label_path, label_routes, last_turns, title
@@ -22,6 +26,8 @@ from netmodel.limits import check_limit
 
 # A prefix's first addresses are its own, its router's and its host's.
 _FIRST_LABEL = 3
+# Until the links are shaped, head ends choose a tunnel at random.
+_UNSHAPED = Pace(scale=1, datagram=125)
 
 
 class Tunnels:
@@ -63,8 +69,26 @@ class Tunnels:
             self._counted.pop(router.name, None)
         if lines := self._route_changes(router.name):
             router.ip(lines)
-        if pace and (rules := self._rule_changes(router.name, pace)):
+        if rules := self._rule_changes(router.name, pace or _UNSHAPED):
             router.node.run("nft", "-f", "-", script="\n".join([*rules, ""]))
+
+    def wrong_head_ends(self, router: Router) -> list[Mismatch]:
+        """Where the kernel's rules give a pair's tunnels other shares than they should have, in parts of `TURNS`."""
+        if router.name not in self._heads:
+            return []
+        ruleset = json.loads(router.node.run("nft", "--json", "list", "ruleset", "ip"))
+        in_kernel = head_ends.turns_by_label(ruleset)
+        ways = {str(label): " → ".join(routers) for (_, routers), label in self._labels.items()}
+        wrong = []
+        for destination in self._plan.network.destinations:
+            tunnels = self._wanted_heads[router.name][destination]
+            turns = np.diff(last_turns(tunnels), prepend=0).tolist()
+            expected = {" → ".join(t.routers): count for t, count in zip(tunnels, turns, strict=True) if count}
+            by_label = in_kernel.get(str(self._plan.prefix(destination)[2]), {})
+            found = {ways.get(label, label): count for label, count in by_label.items()}
+            if found != expected:
+                wrong.append(Mismatch(router.name, f"{destination} at the head end", expected, found))
+        return wrong
 
     def _route_changes(self, router: str) -> list[str]:
         plan, wanted, down = self._plan, self._wanted_routes.get(router, {}), self._setting.links_down
@@ -144,6 +168,7 @@ def _empty_table(plan: AddressPlan, router: str) -> list[str]:
     owned = [plan.prefix(name) for name, owner in plan.network.prefixes.items() if owner == router]
     spread = ", ".join(f"{turn} : {place}" for turn, place in enumerate(splitting.BIT_REVERSED))
     jumps = ", ".join(f"{prefix[2]} : jump to{index}" for index, prefix in enumerate(prefixes))
+    mark = f"meta mark set {LABELLED}"
     return [
         "table ip tunnels {",
         f"  map spread {{ type mark : mark; elements = {{ {spread} }}; }}",
@@ -152,6 +177,11 @@ def _empty_table(plan: AddressPlan, router: str) -> list[str]:
         "    type filter hook prerouting priority -310",
         *(f"    ip daddr {prefix} udp dport {DATA_PORTS} ip daddr set {prefix[2]}" for prefix in owned),
         f'    iifname "{HOST_INTERFACE}" udp dport {data_port(plan, router)} ip daddr vmap {{ {jumps} }}',
+        "  }",
+        "  chain labelled {",
+        # After the splitting rules, which use the mark too.
+        "    type filter hook prerouting priority -290",
+        f"    ip daddr {DESTINATIONS} ip daddr & {prefixes[0].hostmask} >= {IPv4Address(_FIRST_LABEL)} {mark}",
         "  }",
         "}",
     ]

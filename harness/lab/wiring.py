@@ -10,6 +10,8 @@ QUEUE_HANDLE = 0x10
 _UNSHAPED = "rate 10gbit burst 10m cburst 10m quantum 1514"
 # The routes of tunnels stay out of the table that OSPF fills.
 TUNNEL_TABLE = 100
+# The mark of a datagram that carries a tunnel's label. It lies above the turns, which are marks too.
+LABELLED = 0x10000
 
 _FIRST_PORT, _PORT_MASK = 0x4000, 0xE000
 DATA_PORTS = f"{_FIRST_PORT}-{_FIRST_PORT | ~_PORT_MASK & 0xFFFF}"
@@ -58,7 +60,13 @@ def raise_link(plan: AddressPlan, router: str, neighbour: str) -> list[str]:
 
 def router_script(plan: AddressPlan, router: str, *, controller: bool) -> list[str]:
     owned = [plan.prefix(name)[2] for name, owner in plan.network.prefixes.items() if owner == router]
-    lines = ["link set lo up", f"rule add to {DESTINATIONS} table {TUNNEL_TABLE} priority 32000"]
+    lines = [
+        "link set lo up",
+        f"rule add to {DESTINATIONS} table {TUNNEL_TABLE} priority 32000",
+        # A label whose route went down with its link must not follow OSPF's route for the prefix around it.
+        # That can lead back to a router earlier in the tunnel, and the datagram would circle until its TTL ends.
+        f"rule add fwmark {LABELLED} unreachable priority 32001",
+    ]
     for interface, addresses in frr.addresses(plan, router, controller=controller).items():
         lines += [f"address add {address} dev {interface}" for address in addresses]
     lines += _raise(HOST_INTERFACE, [plan.host(router).ip, *owned])

@@ -13,6 +13,7 @@ from harness.measure.fluid import PathFlow, Prediction
 from harness.measure.pace import TURNS, Pace
 from harness.measure.recording import Fibs, Streams
 from harness.measure.streams import in_kernel_order, stream_paths, stream_rates
+from harness.measure.timetable import Step
 from harness.measure.tunnels import last_turns
 from harness.measure.variance import (
     following_by_destination,
@@ -21,7 +22,7 @@ from harness.measure.variance import (
     split_variance,
     turn_variance,
 )
-from netmodel import Matrix, Tunnel
+from netmodel import Matrix, Network, Tunnel
 from netmodel.errors import listing
 from netmodel.network import Floats
 from netmodel.routing import NextHops, shares_of
@@ -35,7 +36,8 @@ class Expectation:
 
     `variance` gives [link] that of the traffic in (bit/s)², if a rate of 1 bit/s makes so many
     datagrams; it is None where the prediction does not hold. `pair_losses` gives [router, destination],
-    and `following` [link, link] the share of one link's traffic that goes on to cross another.
+    and `following` [link, link] the share of one link's traffic that goes on to cross another. `way` gives, for a
+    router and a destination, [link] the share of that pair's traffic that is routed over each.
     """
 
     as_fluid: Prediction
@@ -43,8 +45,15 @@ class Expectation:
     variance: Callable[[float], Floats] | None
     pair_losses: Callable[[], Floats]
     following: Callable[[], Floats]
+    way: Callable[[_Cell], Floats]
     loops: Sequence[str] = ()
     black_holes: Sequence[str] = ()
+
+
+def expectation_of(step: Step, pace: Pace, streams: Streams | None, fibs: Fibs) -> Expectation:
+    if step.setting.tunnels is None:
+        return by_destination(step.matrix, pace, step.setting.forwarding, streams, fibs)
+    return over_tunnels(step.matrix, pace, step.setting.tunnels, streams)
 
 
 def by_destination(
@@ -69,7 +78,7 @@ def by_destination(
         partial(fluid.pair_losses, network, shares, as_fluid),
         partial(following_by_destination, matrix, shares),
     )
-    return Expectation(as_fluid, as_fluid, known, losses, following, loops, holes)
+    return Expectation(as_fluid, as_fluid, known, losses, following, partial(_way, network, shares), loops, holes)
 
 
 def over_tunnels(matrix: Matrix, pace: Pace, tunnels: Sequence[Tunnel], streams: Streams | None) -> Expectation:
@@ -100,6 +109,7 @@ def over_tunnels(matrix: Matrix, pace: Pace, tunnels: Sequence[Tunnel], streams:
         partial(_head_end_variance, matrix, pace, paths),
         losses,
         partial(following_on_paths, network, paths),
+        _ways_on_paths(matrix, paths),
         (),
         holes,
     )
@@ -115,9 +125,38 @@ def _on_known_paths(
         lambda _: none,
         partial(fluid.path_losses, matrix, paths, prediction),
         partial(following_on_paths, matrix.network, paths),
+        _ways_on_paths(matrix, paths),
         loops,
         holes,
     )
+
+
+def _way(network: Network, shares: Floats, cell: _Cell) -> Floats:
+    source, destination = cell
+    way = np.zeros(len(network.links))
+    moving = np.zeros(len(network.routers))
+    moving[source] = 1
+    for _ in range(fluid.MOST_HOPS):
+        on_links = moving[network.tails] * shares[destination]
+        if not on_links.any():
+            break
+        way += on_links
+        moving = np.bincount(network.heads, on_links, len(moving)).astype(float)
+    return way
+
+
+def _ways_on_paths(matrix: Matrix, paths: Sequence[PathFlow]) -> Callable[[_Cell], Floats]:
+    by_pair = defaultdict(list)
+    for path in paths:
+        by_pair[path.source, path.destination].append(path)
+
+    def way(cell: _Cell) -> Floats:
+        rates = np.zeros(len(matrix.network.links))
+        for path in by_pair.get(cell, ()):
+            rates[list(path.links)] += path.rate
+        return rates / (float(matrix.rates[cell]) or 1)
+
+    return way
 
 
 def _draws(rates: Floats, pace: Pace, per_bit: float) -> Floats:

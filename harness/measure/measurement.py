@@ -5,15 +5,15 @@ from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Literal
 
 from harness.measure.pace import Pace
-from netmodel import InconclusiveError, MachineError
+from netmodel import InconclusiveError, SpoiledError
 
 if TYPE_CHECKING:
     import pandas
 
 Verdict = Literal["passed", "failed", "invalid", "inconclusive", "incomplete"]
 _WORST_FIRST: tuple[Verdict, ...] = ("failed", "invalid", "inconclusive", "incomplete")
-# A link that is measured above this had a queue nearly all the time.
-_FULL = 0.99
+# A link that carries, or is handed, more than this part of its capacity has a queue nearly all the time.
+FULL = 0.99
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,7 @@ class LinkReading:
     """`offered` is the predicted utilization before the link drops its excess.
 
     A link that is not `judged` would be after `needs` steady seconds; None if no phase is long enough.
+    It is `backed_up` if its counters show more traffic arriving than it passed, however little it passed.
     """
 
     source: str
@@ -44,6 +45,7 @@ class LinkReading:
     drops: int
     judged: bool = True
     needs: float | None = None
+    backed_up: bool = False
 
     @property
     def error(self) -> float:
@@ -54,7 +56,7 @@ class LinkReading:
 class Stage:
     """The time from one event to the next, the interval `time` of a trace, or a whole phase.
 
-    The figures cover `judged_from` to `end`, when routes and queues had settled.
+    The figures cover `judged_from` to `judged_to`, when routes and queues had settled.
     `converged_after` is the seconds from the event to the last route change, and
     `recovered_after` to the last interval with excess loss; None while a loop or black hole lasts.
     """
@@ -73,6 +75,12 @@ class Stage:
     black_holes: tuple[str, ...]
     loss_judged: bool = True
     time: str = ""
+    cut_short: float = 0
+
+    @property
+    def judged_to(self) -> float:
+        """The end, less the seconds by which the figures were `cut_short` because the last reading was disturbed."""
+        return round(self.end - self.cut_short, 6)
 
 
 @dataclass(frozen=True)
@@ -103,7 +111,7 @@ class SteadyState:
 class Loss:
     """Datagrams that ended at `place`: a link, a router or a host."""
 
-    cause: Literal["queue", "link failure", "no route", "loop", "machine"]
+    cause: Literal["queue", "link failure", "no route", "loop", "discarded", "machine"]
     place: str
     datagrams: int
 
@@ -122,7 +130,7 @@ class Accounting:
         What piles up before a full link is overload, and counts even if the phase ends before
         the queue overflows. Without one, datagrams that are merely on their way do not count.
         """
-        if any(link.measured > _FULL for link in links):
+        if any(link.backed_up or link.measured > FULL for link in links):
             return loss_of(sent, received)
         return loss_of(sent, max(received, sent - (self.sent - self.delivered)))
 
@@ -151,6 +159,10 @@ class Measurement:
         Why the phase could not have shown a fault, and what would let it.
     pairs : tuple of PairReading
         Each pair's `source`, `target`, datagrams `sent` and `received`, and `predicted_loss`.
+    proven : tuple of str
+        The other `failures` that no machine fault excuses: a dead controller, or datagrams lost inside a router.
+    retakes : tuple of str
+        For each earlier take of this phase, how the machine spoiled it and what was changed.
 
     Examples
     --------
@@ -171,6 +183,8 @@ class Measurement:
     wrong_fibs: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
     pairs: tuple[PairReading, ...] = ()
+    proven: tuple[str, ...] = ()
+    retakes: tuple[str, ...] = ()
 
     @property
     def accounting(self) -> Accounting:
@@ -185,14 +199,14 @@ class Measurement:
     @property
     def verdict(self) -> Verdict:
         """One of "failed", "invalid" (there are `machine_faults`), "inconclusive" (there are `doubts`) and "passed"."""
-        if self.machine_faults and not self.wrong_fibs:
+        if self.machine_faults and not self.wrong_fibs + self.proven:
             return "invalid"
         return "failed" if self.failures else "inconclusive" if self.doubts else "passed"
 
     @property
     def standing_failures(self) -> tuple[str, ...]:
         """The `failures` that no machine fault can explain."""
-        return self.wrong_fibs if self.machine_faults else self.failures
+        return self.wrong_fibs + self.proven if self.machine_faults else self.failures
 
     @property
     def seconds(self) -> float:
@@ -222,10 +236,14 @@ class Measurement:
         """Once routes and queues had settled: the fractions `dropped`, `queued`, their sum `loss`, `predicted_loss`."""
         dropped = loss = predicted = total = 0.0
         for stage in self.stages:
-            sent = self._sent_between(stage.judged_from, stage.end)
+            sent = self._sent_between(stage.judged_from, stage.judged_to)
+            # The intervals of a trace stand for equal times, however long the lab took for each.
+            weight = sent / (stage.judged_to - stage.judged_from) if stage.time else sent
             at_queues = sum(link.drops for link in stage.links) / sent
-            dropped += sent * (stage.loss if stage.loops or stage.black_holes else min(at_queues, stage.loss))
-            loss, predicted, total = loss + sent * stage.loss, predicted + sent * stage.predicted_loss, total + sent
+            dropped += weight * (stage.loss if stage.loops or stage.black_holes else min(at_queues, stage.loss))
+            loss += weight * stage.loss
+            predicted += weight * stage.predicted_loss
+            total += weight
         return SteadyState(dropped / total, (loss - dropped) / total, predicted / total)
 
     def _sent_between(self, start: float, end: float) -> float:
@@ -259,11 +277,11 @@ class Measurement:
 
         Raises
         ------
-        MachineError
+        SpoiledError
             If there are `machine_faults`.
         """
         if self.machine_faults:
-            raise MachineError("\n".join(["The measurement is invalid:", *self.machine_faults]))
+            raise SpoiledError("\n".join(["The measurement is invalid:", *self.machine_faults]))
 
     def assert_as_predicted(self) -> None:
         """Check that routes, loss and every link's utilization agree with the prediction.
@@ -272,7 +290,7 @@ class Measurement:
         ------
         AssertionError
             With measured against predicted figures, unless all agree.
-        MachineError
+        SpoiledError
             If there are `machine_faults`.
         InconclusiveError
             If there are `doubts`.
@@ -295,15 +313,15 @@ class Measurement:
         Raises
         ------
         AssertionError
-            With measured against predicted figures, if it is not; or if a FIB entry is wrong.
-        MachineError
+            With measured against predicted figures, if it is not; or if there are `wrong_fibs` or `proven`.
+        SpoiledError
             If there are `machine_faults`.
         InconclusiveError
             If too few datagrams were sent to judge the loss.
         """
         __tracebackhide__ = True
-        if self.wrong_fibs:
-            raise AssertionError("\n".join(self.wrong_fibs))
+        if certain := self.wrong_fibs + self.proven:
+            raise AssertionError("\n".join(certain))
         self.assert_valid()
         if not self.loss < limit:
             raise AssertionError(f"Loss is not below {limit:.2%}.\n{self._comparison()}")

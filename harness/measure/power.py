@@ -1,25 +1,59 @@
 """Whether a stage could have shown a fault, and if not, what would let it."""
 
 import math
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
+from fibbing import LieSet, predict_forwarding
+from fibbing.deployment import Failure
 from harness.measure.chance import Chance
+from harness.measure.expectation import by_destination
 from harness.measure.fluid import Prediction
+from harness.measure.recording import TICK, Fibs, Streams
+from netmodel import Network
+from netmodel.errors import listing
 from netmodel.network import Bools
+from netmodel.routing import NextHops
 from scenarios import Tolerance
 from scenarios.limits import MAX_SECONDS
 
 # A figure whose tolerance is wider than this, and than the user's own, is not judged.
 _WIDEST = 0.05
 _LEAST_JUDGED_TRAFFIC = 0.9
+# Doubts are of one kind if they share these phrases.
+_KIND = re.compile("No link is predicted|The judged links carry|No judged link could|The loss is not|No length of")
 
 
 def limits(tolerance: Tolerance) -> Tolerance:
     """The widest tolerances at which loss and links are still judged."""
     return Tolerance(max(_WIDEST, tolerance.loss), max(_WIDEST, tolerance.utilization))
+
+
+def summed_up(doubts: Iterable[tuple[str, str]]) -> list[str]:
+    """One line for each kind among these (place, doubt). It quotes the doubt that needs the longest phase."""
+
+    def seconds_needed(entry: tuple[str, str]) -> int:
+        return max(map(int, re.findall(r"About (\d+) s", entry[1])), default=0)
+
+    kinds: dict[tuple[str, ...], list[tuple[str, str]]] = {}
+    for place, doubt in doubts:
+        kinds.setdefault(tuple(_KIND.findall(doubt)) or (doubt,), []).append((place, doubt))
+    lines = []
+    for entries in kinds.values():
+        place, doubt = max(entries, key=seconds_needed)
+        others = [f"({other})" for other, _ in entries if other != place]
+        line = f"{place}: {doubt}" if place else doubt
+        lines.append(f"{line} Likewise: {listing(others, 3)}." if others else line)
+    return lines
+
+
+@lru_cache(maxsize=8)
+def _ecmp_forwarding(network: Network, down: Failure) -> NextHops:
+    return predict_forwarding(LieSet(network), failed=[(min(link), max(link)) for link in down])
 
 
 def _longer_than(seconds: float) -> Iterator[float]:
@@ -38,6 +72,34 @@ class Power:
     tolerance: Tolerance
     ecmp: Prediction
     unlike_ecmp: float
+
+    @classmethod
+    def of(cls, chance: Chance, tolerance: Tolerance, down: Failure, streams: Streams | None, fibs: Fibs) -> "Power":
+        """That of a stage in which these links are `down`."""
+        forwarding = _ecmp_forwarding(chance.matrix.network, down)
+        ecmp = by_destination(chance.matrix, chance.pace, forwarding, streams, fibs)
+        unlike = float(np.abs(ecmp.as_fluid.carried - chance.expected.as_fluid.carried).max())
+        return cls(chance, tolerance, ecmp.prediction, unlike)
+
+    def is_conclusive(self, seconds: float) -> bool:
+        return not self._weakness(seconds)
+
+    def shortest(self, least: float) -> float | None:
+        """The fewest judged seconds, in whole ticks and at least `least`, that are conclusive; None if none are."""
+        if self.is_conclusive(least):
+            return least
+        too_few = round(least / TICK)
+        enough = round(MAX_SECONDS / TICK)
+        if not self.is_conclusive(enough * TICK):
+            return None
+        while enough - too_few > 1:
+            # The answer is most often near the lower end.
+            middle = max(too_few + 1, math.isqrt(too_few * enough))
+            if self.is_conclusive(middle * TICK):
+                enough = middle
+            else:
+                too_few = middle
+        return round(enough * TICK, 6)
 
     def judged_links(self, seconds: float) -> Bools:
         return self.chance.spread(seconds).links <= limits(self.tolerance).utilization
@@ -60,7 +122,8 @@ class Power:
 
     def _weakness(self, seconds: float) -> str:
         carried, limit = self.chance.prediction.carried, limits(self.tolerance)
-        spread, judged = self.chance.spread(seconds), self.judged_links(seconds)
+        spread = self.chance.spread(seconds)
+        judged = spread.links <= limit.utilization
         allowed = np.maximum(self.tolerance.utilization, spread.links)
         if self._idle:
             return f"No link is predicted to carry more than {carried.max():.2%}, which its tolerance would hide."
@@ -89,9 +152,11 @@ class Power:
     def _remedy(self, seconds: float) -> str:
         if self._idle:
             return "Check the demands' `unit`, or scale them with `load`."
-        for enough in _longer_than(seconds):
-            if not self._weakness(enough):
-                return f"About {enough} s of steady traffic, instead of {seconds:g} s, would be conclusive."
+        if enough := self.shortest(seconds):
+            return (
+                f"About {math.ceil(enough)} s of steady traffic, instead of {seconds:g} s, would be conclusive; "
+                "`seconds: auto` finds the length."
+            )
         if not self.chance.pace.streams:
             return "No length of phase would do. Raise the `scale` or the `load`, or leave out the slowest links."
         return "No length of phase would do. Use more `streams`, another `seed`, or split per packet."

@@ -26,8 +26,24 @@ class Streams:
 
 
 @dataclass(frozen=True)
+class Passages:
+    """The datagrams of test traffic that were counted on either side of each place."""
+
+    from_hosts: Ints  # [router]
+    to_hosts: Ints  # [router]
+    into_routers: Ints  # [router]
+    out_of_routers: Ints  # [router]
+    into_links: Ints  # [link] before its queue
+    out_of_links: Ints  # [link]
+
+
+@dataclass(frozen=True)
 class Totals:
-    """Datagrams from the first one sent until the queues had drained, by router or link."""
+    """Datagrams from the first one sent until the queues had drained, by router or link.
+
+    `no_route` and `expired` are the kernel's counts, of any traffic. `backlog_drops` is the packets that the whole
+    machine dropped meanwhile because it could not keep up with them.
+    """
 
     sent: int
     delivered: int
@@ -35,6 +51,8 @@ class Totals:
     no_route: Ints
     expired: Ints
     socket_drops: Ints
+    passages: Passages | None = None
+    backlog_drops: int = 0
 
 
 @dataclass(frozen=True)
@@ -42,7 +60,8 @@ class Recording:
     """Running counters, read every `TICK` seconds. Times are seconds since the first reading.
 
     Each step of the phase has an entry in `step_times`, when it began, and in `fibs`, as they
-    were at its end. `daemon_faults` are the processes that died and the adjacencies that fell.
+    were at its end. `daemon_faults` are the routing daemons that died and the adjacencies that fell.
+    `stalls` are the times, from and to, in which the machine let nothing of the lab run.
     """
 
     host_times: Floats  # [tick, router]
@@ -60,6 +79,12 @@ class Recording:
     daemon_faults: list[str] = field(default_factory=list)
     streams: Streams | None = None
     pairs: dict[Pair, tuple[int, int]] = field(default_factory=dict)  # datagrams (sent, received)
+    dead_controller: str = ""
+    stalls: Sequence[tuple[float, float]] = ()
+    stopped_at: float = 0  # when the senders had stopped
+    # [tick, router] the `Totals` so far. They are read only in a phase with events.
+    no_route: Ints | None = None
+    expired: Ints | None = None
 
     @property
     def times(self) -> Floats:

@@ -110,6 +110,11 @@ class Step:
     matrix: Matrix
     time: str = ""
 
+    @property
+    def place(self) -> str:
+        """How a message names the stage that this step begins; empty if it is simply the phase's start."""
+        return f"At {self.time}" if self.time else f'After "{self.label}"' if self.label else ""
+
 
 def usual_step_seconds(schemes: Iterable[object], daemon: str = "frr") -> float:
     """For changes among those of the schemes that tell lies."""

@@ -1,8 +1,10 @@
 """A run in words and rows, for the terminal, the report and test failures."""
 
 import math
+from collections.abc import Iterable
 
 from harness.measure.measurement import LinkReading, Stage
+from harness.measure.power import summed_up
 from harness.results.run import PhaseResult, Result
 from netmodel.errors import listing
 
@@ -109,17 +111,22 @@ def conditions(result: Result) -> str:
     links = [link for stage in stages for link in stage.links]
     left_out = sum(not link.judged for link in links), sum(not stage.loss_judged for stage in stages)
     splitting = "in turn" if pace.in_turn else f"per flow, {pace.streams} streams" if pace.streams else "per packet"
-    return (
-        f"Rates × {pace.scale:g}, {pace.datagram}-byte datagrams from {_SENDERS[pace.sender]}, split {splitting}. "
-        "Tolerances in points: "
-        f"loss {span([stage.loss_tolerance for stage in stages])}, "
-        f"utilization {span([link.tolerance for link in links])}."
-    ) + (
-        f" {left_out[0]:,} of {len(links):,} link readings and {left_out[1]} of {len(stages)} losses "
-        f"were too uncertain. {unjudged(result)}"
-        if any(left_out)
-        else ""
-    )
+    scale = result.settings.get("scale", pace.scale)
+    sentences = [
+        f"Rates × {scale:g}, {pace.datagram}-byte datagrams from {_SENDERS[pace.sender]}, split {splitting}.",
+        f"Tolerances in points: loss {span([stage.loss_tolerance for stage in stages])}, "
+        f"utilization {span([link.tolerance for link in links])}.",
+    ]
+    if any(left_out):
+        sentences.append(
+            f"{left_out[0]:,} of {len(links):,} link readings and {left_out[1]} of {len(stages)} losses "
+            f"were too uncertain. {unjudged(result)}"
+        )
+    return " ".join([*sentences, *retake_lines(result.phases)])
+
+
+def retake_lines(phases: Iterable[PhaseResult]) -> list[str]:
+    return [f"Retake of {p.scheme}, {p.phase}: {note}" for p in phases for note in p.measurement.retakes]
 
 
 def phase_row(phase: PhaseResult) -> tuple[str, ...]:
@@ -172,5 +179,6 @@ def event_rows(result: Result) -> list[tuple[str, ...]]:
 def problems(result: Result, most: int = 20) -> list[str]:
     """Why the run did not pass. Figures that the machine spoiled are not held against the network."""
     standing = (f"{p.scheme}, {p.phase}: {text}" for p in result.phases for text in p.measurement.standing_failures)
-    found = [*result.run_failures, *standing, *result.machine_faults] or result.doubts
+    doubts = ((f"{p.scheme}, {p.phase}", text) for p in result.phases for text in p.measurement.doubts)
+    found = [*result.run_failures, *standing, *result.machine_faults] or summed_up(doubts)
     return found[:most] + ([f"… and {len(found) - most} more in result.json."] if len(found) > most else [])

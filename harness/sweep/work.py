@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from harness.lab import machine
 from harness.lab.live import Lab
+from harness.lab.retakes import RETAKES
 from harness.measure.measurement import Measurement, overall
 from harness.sweep.failures import failure_scores
 from harness.sweep.replay import replay, state_of
@@ -69,6 +70,7 @@ def _figures(task: Task) -> Document:
         plain = SchemeSpec("ecmp", builtin="ecmp")
         worst = plain.solve(network, task.demands, **task.options) if task.emulate.traffic == "worst:ecmp" else solution
         figures |= _emulate(task, solution, worst)
+        figures["notes"] += [f"Retake of {task.scheme.name}: {note}" for note in figures.pop("retakes", ())]
     return figures
 
 
@@ -96,7 +98,7 @@ def _emulate(task: Task, solution: Solution, worst: Solution) -> Document:
             lab.apply(routing)
             pace = lab.shape(matrix)
             for seed in range(settings.repeats):
-                runs.append(lab.send(matrix, settings.seconds, pace=replace(pace, seed=seed)))
+                runs.append(lab.send(matrix, settings.seconds, pace=replace(pace, seed=seed), retakes=RETAKES))
     except CheckError as error:
         return _failed_in_lab(str(error))
     except Exception:
@@ -132,6 +134,7 @@ def _losses(runs: list[Measurement]) -> Document:
         "worst_link_error": max(run.worst_link_error for run in runs),
         "losses": losses,
         "scale": runs[0].pace.scale,
+        "retakes": [note for run in runs for note in run.retakes],
     }
 
 

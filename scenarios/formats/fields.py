@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import (
     AfterValidator,
@@ -18,6 +18,7 @@ from netmodel import InputError
 from netmodel.limits import MAX_NEXT_HOPS
 from netmodel.units import parse_number, parse_rate
 from optimizer.rounding.limits import check_max_next_hops
+from scenarios.limits import check_seconds
 from scenarios.spans import Span, format_span, parse_span
 
 _INFINITE = ("inf", ".inf", "infinity", "∞")
@@ -63,6 +64,12 @@ def fraction(text: str, what: str = "the value") -> float:
     return number(top, what) / (positive(bottom, what) if slash else 1)
 
 
+def seconds(text: str) -> float | Literal["auto"]:
+    if text.strip().lower() == "auto":
+        return "auto"
+    return check_seconds(number(text))
+
+
 def _read(parse: Callable[[str], Any]) -> BeforeValidator:
     def validate(value: Any) -> Any:
         if not isinstance(value, str):
@@ -93,6 +100,7 @@ NextHops = Annotated[
     AfterValidator(check_max_next_hops),
     WithJsonSchema({"type": "integer", "minimum": 1, "maximum": MAX_NEXT_HOPS}),
 ]
+Seconds = Annotated[float | Literal["auto"], _read(seconds), _NUMERIC]
 Fraction = Annotated[float, _read(fraction), _NUMERIC]
 Length = Annotated[Span, _read(parse_span), PlainSerializer(format_span), _NUMERIC]
 Rate = Annotated[float, _read(lambda text: parse_rate(text, "the value")), _NUMERIC]

@@ -17,13 +17,14 @@ from scenarios.formats.fields import (
     Number,
     Positive,
     Rate,
+    Seconds,
     Section,
     VirtualLinks,
     Whole,
     by_shape,
 )
 from scenarios.inputs import Weights
-from scenarios.limits import Tolerance, check_interval, check_seconds
+from scenarios.limits import Tolerance, check_interval
 
 Daemon = Literal["frr", "bird", "mixed"]
 
@@ -142,13 +143,13 @@ Traffic = Annotated[Annotated[Name, Tag("<text>")] | _Flows | Annotated[TrafficF
 SchemeSource = Annotated[
     Annotated[Name, Tag("<text>")] | Annotated[SchemeEntry, Tag("<map>")], by_shape("<text>", "<map>")
 ]
-Seconds = Annotated[Number, AfterValidator(check_seconds)]
 Load = Annotated[Fraction, Field(gt=0, le=100)]
 
 
 class PhaseEntry(Section):
     name: Name
     seconds: Seconds = 10
+    """From 1 to 3600, or auto: the shortest time that is conclusive."""
     traffic: Traffic = "base"
     """base, worst:SCHEME, a file, or a list of flows."""
     load: Load | None = None

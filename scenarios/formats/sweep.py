@@ -6,8 +6,19 @@ from pydantic import Field, Tag
 
 from netmodel.limits import MAX_NEXT_HOPS
 from optimizer.problem import Normalizer
-from scenarios.formats.fields import Budget, Margin, Name, NextHops, Positive, Section, VirtualLinks, Whole, by_shape
-from scenarios.formats.scenario import Daemon, DemandFile, Load, SchemeSource, Seconds
+from scenarios.formats.fields import (
+    Budget,
+    Margin,
+    Name,
+    NextHops,
+    Positive,
+    Seconds,
+    Section,
+    VirtualLinks,
+    Whole,
+    by_shape,
+)
+from scenarios.formats.scenario import Daemon, DemandFile, Load, SchemeSource
 from scenarios.inputs import Weights
 
 

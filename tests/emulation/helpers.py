@@ -15,3 +15,13 @@ def short_scenario(folder, phases="[{name: only, seconds: 2}]", more="", schemes
     path = folder / "short.scenario.yaml"
     path.write_text(f"{SHORT}schemes: {schemes}\nphases: {phases}\n{more}")
     return path
+
+
+def expect(verdict, measured, what=""):
+    """Fail unless the measurement has this verdict. If the machine spoiled it instead, the test runs again."""
+    __tracebackhide__ = True
+    if measured.verdict == verdict:
+        return
+    if measured.verdict == "invalid":
+        measured.assert_valid()
+    raise AssertionError(f"{what}: {measured.verdict} instead of {verdict}. {measured.failures} {measured.doubts}")

@@ -8,7 +8,7 @@ from fibbing import compile_lies, deployment
 from harness import load_result, run_scenario
 from netmodel import CheckError, Matrix, Routing
 from tests.builders import triangle, triangle_routing
-from tests.emulation.helpers import short_scenario
+from tests.emulation.helpers import expect, short_scenario
 
 pytestmark = pytest.mark.emulation
 
@@ -31,9 +31,21 @@ def test_a_wrongly_shaped_link_fails_the_run_and_is_named(coyote_folder):
         live.run("s2", f"tc class change dev {live.interface('s2', 't')} classid 1:1 htb rate 500kbit")
 
     result = run_scenario(short_scenario(coyote_folder), coyote_folder / "out", before_traffic=slow_down)
-    assert result.verdict == "failed", result.verdict
+    expect("failed", result.phases[0].measurement)
     (link,) = [failure for failure in result.failures if "Link" in failure]
     assert "Link s2 → t: measured utilization" in link
+
+
+@pytest.mark.long
+def test_a_controller_that_dies_fails_the_run(coyote_folder):
+    def kill_soon(live, _scheme):
+        # The lab has its own process IDs, so this finds no controller but its own.
+        find = "grep -l 'fibbing.[c]ontroller' /proc/[0-9]*/cmdline | cut -d/ -f3"
+        live.run("s1", ["sh", "-c", f"pid=$({find}); (sleep 1; kill -KILL $pid) >/dev/null 2>&1 &"])
+
+    result = run_scenario(short_scenario(coyote_folder), coyote_folder / "out", before_traffic=kill_soon)
+    assert result.verdict == "failed"
+    assert "The controller has died (status -9)" in result.failures[0]
 
 
 def test_a_lab_refuses_wrong_fibs_and_assertions_show_both_figures(lab):

@@ -3,6 +3,7 @@
 import os
 import shutil
 from contextlib import contextmanager
+from ipaddress import ip_network
 
 import pytest
 
@@ -10,6 +11,7 @@ from harness import Pace
 from harness.lab.machine import search_path
 from netmodel import Matrix, Routing, Tunnel, TunnelRouting
 from tests.builders import triangle
+from tests.emulation.helpers import expect
 
 ROUTING = Routing(
     triangle(), {"t1": {"s1": {"t": 0.5, "s2": 0.5}, "s2": {"t": 1}}, "t2": {"s1": {"t": 1}, "s2": {"t": 1}}}
@@ -86,10 +88,7 @@ def faults(live, routing, pace, percent):
         "a bypassed FIB": (commands(live, "s1", bypass, "ip rule del table 7"), "failed"),
         "a wrong multiplicity or label route": (commands(live, "s1", weighted, restore), "failed"),
         "a slow link": (commands(live, "s2", f"{rate} {0.9 * pace.scale}mbit", f"{rate} {pace.scale}mbit"), "failed"),
-        "a silent drop": (
-            commands(live, "t", f"nft 'table ip leak {{ {leak}; }}'", "nft delete table leak"),
-            "invalid",
-        ),
+        "a silent drop": (commands(live, "t", f"nft 'table ip leak {{ {leak}; }}'", "nft delete table leak"), "failed"),
         "a weak sender": (weak(90), "invalid"),
         "no traffic": (weak(0), "invalid"),
     }
@@ -108,6 +107,67 @@ def test_no_fault_passes(lab, tmp_path, monkeypatch, mode):
         live.send(MATRIX, seconds=2, pace=pace).assert_as_predicted()
         for name, (fault, verdict) in faults(live, routing, pace, percent).items():
             with fault:
-                found = live.send(MATRIX, seconds=2, pace=pace).verdict
-            if found != verdict:
-                pytest.fail(f"With {name}, the run ended as {found}.", pytrace=False)
+                measured = live.send(MATRIX, seconds=2, pace=pace)
+            expect(verdict, measured, name)
+
+
+# s1 sends a hundredth of the traffic to t2, which no link's tolerance would show.
+WITH_SMALL_PAIR = Matrix.from_flows(triangle(), {**MATRIX.flows, ("s1", "t2"): 2e4})
+
+
+def faults_of_one_pair(live):
+    """{name: (the fault, the place that must be named)}"""
+    address, port = live.endpoint("s1", "t2")
+    # The whole prefix, as a tunnel's label is another address in it.
+    prefix = ip_network(f"{address}/18", strict=False)
+
+    def rule(action):
+        return commands(live, "s1", *(f"ip rule {do} iif host to {prefix} {action}" for do in ("add", "del")))
+
+    def at_t(hook, action):
+        chain = f"chain c {{ type filter hook {hook} priority 0; ip daddr {prefix} th dport {port} {action}; }}"
+        return commands(live, "t", f"nft 'table ip fault {{ {chain}; }}'", "nft delete table fault")
+
+    return {
+        "no route": (rule("unreachable"), "lost at s1 for lack of a route"),
+        "a black hole": (rule("blackhole"), "taken in by s1 and not sent on"),
+        "a TTL of 1": (at_t("prerouting", "ip ttl set 1"), "lost at t, where their TTL ended"),
+        "a filter": (at_t("forward", "udp length > 20 numgen inc mod 25 0 drop"), "taken in by t and not sent on"),
+    }
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("sender", ["iperf3", "matrix"])
+@pytest.mark.parametrize("routing", [ROUTING, TUNNELS], ids=["lies", "tunnels"])
+def test_a_small_pair_that_loses_datagrams_fails_the_run_and_is_named(lab, routing, sender):
+    pace = Pace(2, 125, in_turn=True, sender=sender)
+    with lab(triangle()) as live:
+        live.apply(routing)
+        for name, (fault, place) in faults_of_one_pair(live).items():
+            with fault:
+                measured = live.send(WITH_SMALL_PAIR, seconds=1, pace=pace)
+            assert measured.verdict == "failed", name
+            assert place in measured.standing_failures[0], name
+            assert "s1 → t2 lost" in measured.standing_failures[0], name
+        live.send(WITH_SMALL_PAIR, seconds=1, pace=pace).assert_as_predicted()
+
+
+@pytest.mark.long
+def test_a_queue_or_a_link_that_drops_with_room_to_spare_fails_the_run(lab):
+    pace = Pace(2, 125, in_turn=True, sender="matrix")
+    # The queue of s1 → s2 will hold nothing, and that link is predicted to be one hundredth full.
+    matrix = Matrix.from_flows(triangle(), {("s1", "t2"): 0.5e6, ("s1", "t1"): 2e4})
+    with lab(triangle()) as live:
+        live.apply(ROUTING)
+        live.shape(pace)
+        queue = f"tc qdisc change dev {live.interface('s1', 's2')} handle 10: pfifo_head_drop limit"
+        with commands(live, "s1", f"{queue} 0", f"{queue} 500"):
+            at_queue = live.send(matrix, seconds=1, pace=pace)
+        hook = f"type filter hook ingress device {live.interface('t', 's2')} priority 0"
+        leak = f"nft 'table netdev leak {{ chain c {{ {hook}; udp length > 20 drop; }}; }}'"
+        with commands(live, "t", leak, "nft delete table netdev leak"):
+            on_link = live.send(matrix, seconds=1, pace=pace)
+    for measured, place in ((at_queue, "the queue of s1 → s2"), (on_link, "taken in by s2 → t")):
+        expect("failed", measured, place)
+        assert place in measured.failures[0]
+        assert "s1 → t1 lost" in measured.failures[0]

@@ -12,7 +12,7 @@ import pytest
 
 from harness import Lab, Pace, run_scenario
 from harness.results.run import EXIT_STATUS
-from netmodel import MachineError, Matrix
+from netmodel import Matrix, SpoiledError
 from tests.builders import triangle
 from tests.emulation.helpers import short_scenario
 
@@ -36,15 +36,20 @@ class Provoker:
         self._sending = threading.Event()
         self.live = Lab(triangle(), folder, progress=lambda text: text.startswith("sending") and self._sending.set())
 
-    def send(self, fault, seconds=2, pace=None):
-        """The troubles of a phase during which `fault` is called."""
+    def measure(self, fault, seconds=2, **options):
+        """A phase during which `fault` is called once."""
         self._sending.clear()
         with ThreadPoolExecutor(1) as pool:
             done = pool.submit(lambda: self._sending.wait(60) and fault())
-            measured = self.live.send(MATRIX, seconds, pace=pace)
+            measured = self.live.send(MATRIX, seconds, **options)
             done.result()
+        return measured
+
+    def send(self, fault, seconds=2, pace=None):
+        """The troubles of such a phase."""
+        measured = self.measure(fault, seconds, pace=pace)
         assert measured.verdict == "invalid"
-        with pytest.raises(MachineError, match="invalid"):
+        with pytest.raises(SpoiledError, match="invalid"):
             measured.assert_as_predicted()
         ledger = measured.ledger
         assert ledger.sent == ledger.delivered + sum(loss.datagrams for loss in ledger.losses)
@@ -76,11 +81,13 @@ def test_a_full_socket(provoker):
     assert "lost to the machine, at a socket on the host of t" in troubles
 
 
-def test_drops_that_no_counter_of_the_network_explains(provoker):
-    # The backlog's size is a host-wide setting, which no test may touch; this drops as silently.
-    rule = "table ip leak { chain c { type filter hook forward priority 0; udp length > 20 drop; }; }"
-    script = f"nft '{rule}'; sleep 0.1; nft delete table ip leak"
-    assert "at the kernel's backlog" in provoker.send(lambda: provoker.live.run("t", ["sh", "-c", script]), seconds=1)
+def test_a_spoiled_phase_is_taken_again_at_half_the_scale(provoker):
+    pace = Pace(4, 125, in_turn=True)
+    measured = provoker.measure(lambda: provoker.freeze_iperf3("s1", 0.6), pace=pace, retakes=1)
+    measured.assert_as_predicted()
+    (note,) = measured.retakes
+    assert re.fullmatch(r"The senders at s1 were late: .* taken again at scale 2 instead of 4\.", note)
+    assert measured.pace.scale == 2
 
 
 @contextmanager

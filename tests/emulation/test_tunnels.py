@@ -53,6 +53,38 @@ def test_verify_compares_the_tunnels_routes(cli, coyote_folder):
     save_routing(TUNNELS, "routing.json")
     found = cli("verify", "routing.json", "--json")
     assert (found.status, found.json["entries"], found.json["mismatches"]) == (0, 10, 0)
+    assert found.json["head_ends"] == 3
+
+
+@pytest.mark.long
+def test_a_head_end_with_other_shares_is_a_mismatch(lab):
+    direct, detour = (f"ip daddr set 10.0.0.{label} accept" for label in (3, 4))
+    # One turn in 1,024 goes the wrong way: 0.7 is 717 of them.
+    rules = ["meta mark set numgen random mod 1024", f"meta mark < 716 {direct}", detour]
+    script = ["flush chain ip tunnels to0", *(f"add rule ip tunnels to0 {rule}" for rule in rules)]
+    with lab(SQUARE) as live:
+        live.apply(TUNNELS)
+        live.run("a", ["nft", "; ".join(script)])
+        live.run("b", "nft flush chain ip tunnels to0")
+        wrong = live.verify(TUNNELS).mismatches
+    assert list(map(str, wrong)) == [
+        "Router a, prefix t at the head end: expected a → b → t ×307, a → t ×717; "
+        "the kernel has a → b → t ×308, a → t ×716.",
+        "Router b, prefix t at the head end: expected b → a → c → t ×1024; the kernel has no route.",
+    ]
+
+
+@pytest.mark.long
+def test_a_datagram_whose_tunnel_is_cut_ends_there_instead_of_circling(lab):
+    # Once c – t is down, OSPF leads from c back to a, where b's label still leads to c.
+    with lab(SQUARE) as live:
+        live.apply(TUNNELS)
+        cut = [Event(1, link_down=("c", "t"))]
+        measured = live.send(MATRIX.scaled(0.3), "auto", events=cut, pace=Pace(10, 125, in_turn=True, sender="matrix"))
+    measured.assert_as_predicted()
+    causes = {(loss.cause, loss.place) for loss in measured.accounting.losses}
+    assert ("no route", "c") in causes
+    assert "loop" not in dict(causes)
 
 
 @pytest.mark.emulation

@@ -2,11 +2,11 @@
 
 import pytest
 
-from harness.lab.machine import loopback_rate
-from harness.measure.pace import choose_pace
+from harness.lab.pacing import pace_for
+from harness.lab.retakes import RETAKES
 from netmodel import Matrix, Routing, Tunnel, TunnelRouting
 
-SPLITTINGS = {"in-turn": {"in_turn": True}, "per-packet": {}, "per-flow": {"streams": 16}}
+SPLITTINGS = ("in-turn", "per-packet", "per-flow")
 # A link's capacity in datagrams, from which random splitting can be judged.
 DATAGRAMS = 3500
 
@@ -26,11 +26,13 @@ def tunnels(network):
 def test_loads_and_loss_are_as_predicted(live, record_property, route, sender, splitting):
     routing = route(live.network)
     matrix = Matrix.from_flows(live.network, {("a", "t"): 1.2e6, ("b", "t"): 0.9e6})
-    pace = choose_pace([(routing, matrix)], loopback_rate(), sender=sender, **SPLITTINGS[splitting])
+    pace = pace_for([routing], [matrix], 60, sender=sender, splitting=splitting, streams=16)
     live.apply(routing)
-    measured = live.send(matrix, max(5, round(DATAGRAMS / pace.packets(1e6))), pace=pace)
+    measured = live.send(matrix, max(5, round(DATAGRAMS / pace.packets(1e6))), pace=pace, retakes=RETAKES)
     for name in ("loss", "predicted_loss", "worst_link_error"):
         record_property(name, round(getattr(measured, name), 5))
     record_property("datagrams", measured.accounting.sent)
+    for note in measured.retakes:
+        record_property("coyote.retake", note)
     measured.assert_as_predicted()
     assert measured.loss > 0

@@ -2,7 +2,16 @@
 
 from typing import Protocol
 
+from netmodel import MachineError
 from netmodel.network import Pair
+
+
+class NoConnectionError(MachineError):
+    """A sender's two ends did not reach each other. Whether the machine is to blame remains to be seen."""
+
+
+class UnansweredError(NoConnectionError):
+    """The same, where the network has lost or refused a request to a port that listens."""
 
 
 class Sender(Protocol):

@@ -3,6 +3,7 @@
 import json
 import math
 import random
+import re
 import shutil
 import signal
 import subprocess
@@ -11,7 +12,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from harness.lab.senders import buffers, sockets
+from harness.lab.senders import NoConnectionError, UnansweredError, buffers, sockets
 from harness.lab.senders.iperf3_versions import Iperf3
 from harness.lab.testbed import Testbed
 from harness.lab.waiting import wait_until
@@ -19,7 +20,12 @@ from harness.lab.wiring import data_port
 from harness.measure.pace import HEADERS, Pace, start_seconds
 from harness.measure.timetable import Step
 from netmodel import MachineError
+from netmodel.errors import listing
 from netmodel.network import Pair
+
+# Linux repeats an unanswered request after a second, and again after one or two more.
+_REPEATS = 2
+_NO_ROUTE = re.compile("Network is unreachable|No route to host|Connection refused|Permission denied")
 
 
 @dataclass(frozen=True)
@@ -37,6 +43,10 @@ class Iperf3Sender:
     def __init__(self, testbed: Testbed, steps: Sequence[Step], pace: Pace, seconds: float, folder: Path) -> None:
         self._testbed, self._pace, self._folder = testbed, pace, folder
         self._flows = steps[0].matrix.flows
+        self._endpoints = {
+            sockets.endpoint(testbed.plan.prefix(target)[2], data_port(testbed.plan, source)): (source, target)
+            for source, target in self._flows
+        }
         self._patience = start_seconds(len(self._flows))
         self._lifetime = math.ceil(seconds + 2 * self._patience)
         self._iperf3 = Iperf3.at(shutil.which("iperf3") or "iperf3")
@@ -99,27 +109,34 @@ class Iperf3Sender:
 
     def _await(self, protocol: str, state: str, wanted: Counter[str]) -> None:
         """Wait until each host has that many sockets of these flows. Those of the last phase may still be closing."""
-        plan, routers = self._testbed.plan, self._testbed.routers
-        ours = {sockets.endpoint(plan.prefix(target)[2], data_port(plan, source)) for source, target in self._flows}
+        routers = self._testbed.routers
+        ours = set(self._endpoints)
         late = list(wanted)
 
         def ready() -> bool:
             late[:] = [n for n in late if sockets.count(routers[n].host.proc(protocol), state, ours) < wanted[n]]
-            return not late or bool(self.ended())
+            return not late or bool(self.ended() or self._unanswered(late))
 
         wait_until(ready, self._patience)
+        if unanswered := self._unanswered(late):
+            raise UnansweredError(f"iperf3's requests to connect got no answer for {listing(unanswered, 4)}.")
         if ended := self.ended():
-            raise MachineError(ended[0])
+            refused = [message for message in ended if _NO_ROUTE.search(message)]
+            raise UnansweredError(refused[0]) if refused else MachineError(ended[0])
         if late:
-            raise MachineError(f"iperf3 did not start in {self._patience:.0f} s on the hosts of {', '.join(late)}.")
+            kind = NoConnectionError if self._clients else MachineError
+            raise kind(f"iperf3 did not start in {self._patience:.0f} s on the hosts of {', '.join(late)}.")
+
+    def _unanswered(self, routers: Sequence[str]) -> list[str]:
+        """The pairs whose requests go unanswered. The kernel answers for a listening port however busy iperf3 is."""
+        tables = (self._testbed.routers[name].host.proc("tcp") for name in routers if self._clients)
+        endpoints = {endpoint for table in tables for endpoint in sockets.unanswered(table, _REPEATS)}
+        return [" → ".join(pair) for endpoint, pair in self._endpoints.items() if endpoint in endpoints]
 
     def source_ports(self) -> dict[Pair, list[int]]:
-        plan, routers = self._testbed.plan, self._testbed.routers
+        routers = self._testbed.routers
         tables = {name: sockets.local_ports(router.host.proc("udp")) for name, router in routers.items()}
-        return {
-            (source, target): tables[source].get(sockets.endpoint(plan.prefix(target)[2], data_port(plan, source)), [])
-            for source, target in self._flows
-        }
+        return {pair: tables[pair[0]].get(endpoint, []) for endpoint, pair in self._endpoints.items()}
 
     def begin(self, start: float) -> None:
         """Its rates never change."""

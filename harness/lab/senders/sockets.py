@@ -5,6 +5,7 @@ from collections.abc import Set
 from ipaddress import IPv4Address
 
 LISTENING, CONNECTED = "0A", "01"
+_SYN_SENT = "02"
 
 
 def endpoint(address: IPv4Address, port: int) -> str:
@@ -16,6 +17,12 @@ def count(table: str, state: str, endpoints: Set[str]) -> int:
     """The sockets in that state with one of `endpoints` at either end."""
     rows = (line.split()[1:4] for line in table.splitlines()[1:])
     return sum(found == state and not endpoints.isdisjoint(ends) for *ends, found in rows)
+
+
+def unanswered(table: str, repeats: int) -> set[str]:
+    """The endpoints that have left a request to connect unanswered, although it was repeated that often."""
+    rows = (line.split() for line in table.splitlines()[1:])
+    return {row[2] for row in rows if row[3] == _SYN_SENT and int(row[6], 16) >= repeats}
 
 
 def local_ports(table: str) -> dict[str, list[int]]:

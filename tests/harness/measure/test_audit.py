@@ -32,7 +32,7 @@ def test_every_datagram_of_a_sound_phase_has_a_place():
 @pytest.mark.parametrize(
     ("recording", "fault"),
     [
-        (with_totals(delivered=3999), "1 datagrams were lost to the machine, at the kernel's backlog"),
+        (with_totals(delivered=3999, backlog_drops=7), "1 datagrams were lost to the machine, at the kernel's backlog"),
         (with_totals(delivered=4002), "2 more datagrams were counted than sent"),
         (with_totals(delivered=3995, socket_drops=np.array([0, 0, 5])), "at a socket on the host of t"),
         (recording_of(ROUTING, MATRIX, sending=0.98), "The senders at s1 were late"),
@@ -51,13 +51,53 @@ def test_a_machine_fault_voids_the_figures(recording, fault):
     assert found.accounting.sent == found.accounting.delivered + sum(loss.datagrams for loss in found.accounting.losses)
 
 
-@pytest.mark.parametrize(
-    ("paused", "verdict"), [(["sent", "received", "link_bytes"], "invalid"), (["link_bytes"], "failed")]
-)
-def test_a_pause_of_the_senders_at_the_end_of_a_short_stage_is_not_the_networks_fault(paused, verdict):
-    late = {name: getattr(SOUND, name)[TICKS - (TICKS == 10)] for name in paused}
-    recording = replace(SOUND, **late, step_times=[0, 1], fibs=SOUND.fibs * 2)
+def two_stages(recording):
+    """Judged with a first stage of one second."""
     (first,) = steps(State(deploy(ROUTING)), MATRIX, 4, ())
-    found = judge(recording, IN_TURN, [first, replace(first, at=1, time="later")], 1, Tolerance())
-    assert found.verdict == verdict
-    assert ["sent 90.0% of what was due" in fault for fault in found.machine_faults] == [True] * (verdict == "invalid")
+    recording = replace(recording, step_times=[0, 1], fibs=SOUND.fibs * 2)
+    return judge(recording, IN_TURN, [first, replace(first, at=1, time="later")], 1, Tolerance())
+
+
+def paused(counters, ticks):
+    """These counters are a tick behind at each of these ticks."""
+    return replace(SOUND, **{name: getattr(SOUND, name)[TICKS - np.isin(TICKS, ticks)] for name in counters})
+
+
+ALL_COUNTERS = ["sent", "received", "link_bytes"]
+
+
+def test_a_reading_that_falls_into_a_pause_of_the_senders_is_left_out():
+    found = two_stages(paused(ALL_COUNTERS, [10]))
+    assert (found.verdict, found.stages[0].judged_to, found.stages[0].end) == ("passed", 0.9, 1)
+
+
+def test_a_link_that_pauses_while_the_senders_do_not_is_never_left_out():
+    found = two_stages(paused(["link_bytes"], [10]))
+    assert (found.verdict, found.stages[0].judged_to) == ("failed", 1)
+
+
+def test_a_longer_pause_of_the_senders_at_the_end_of_a_short_stage_is_not_the_networks_fault():
+    found = two_stages(paused(ALL_COUNTERS, [8, 9, 10]))
+    assert found.verdict == "invalid"
+    assert ["sent 90.0% of what was due" in fault for fault in found.machine_faults] == [True]
+
+
+@pytest.mark.parametrize(
+    ("stalls", "verdict"),
+    [
+        ([], "failed"),
+        ([(0.3, 0.35), (0.5, 0.54)], "invalid"),
+        ([(0.3, 0.35), (0.5, 0.52)], "failed"),
+        ([(2, 2.1)], "failed"),
+    ],
+)
+def test_a_full_link_that_falls_short_is_excused_only_by_stalls_that_were_long_enough(stalls, verdict):
+    # The link loses a tenth of the first second. Its tolerance covers 0.021 s of that, and stalls must explain 0.079 s.
+    assert two_stages(replace(paused(["link_bytes"], TICKS[5:]), stalls=stalls)).verdict == verdict
+
+
+@pytest.mark.parametrize("backlog_drops", [0, 2])
+def test_the_backlog_explains_no_more_than_it_dropped(backlog_drops):
+    found = judged(with_totals(delivered=3997, backlog_drops=backlog_drops), ROUTING, MATRIX)
+    assert f"{3 - backlog_drops} datagrams were lost at no counted place" in found.failures[0]
+    assert found.verdict == ("invalid" if backlog_drops else "failed")

@@ -114,6 +114,11 @@ def test_a_dead_daemon_excuses_a_wrong_fib():
         found.assert_as_predicted()
 
 
+def test_a_dead_controller_fails_the_run_whatever_else_happened():
+    found = measured(ROUTING, MATRIX, sending=0.9, dead_controller="It has died.", daemon_faults=["lost its adjacency"])
+    assert (found.verdict, found.standing_failures) == ("failed", ("It has died.",))
+
+
 def test_a_slow_link_fails_and_is_named():
     full = MATRIX.scaled(1 / 0.9)
     expected = predict(PLAIN, full)
@@ -136,6 +141,7 @@ def test_an_outage_is_kept_apart_from_the_steady_state():
         step_times=[0.0, 2.0],
         fibs=[*before.fibs, *after.fibs],
         totals=replace(before.totals, delivered=2500, no_route=np.array([500, 0, 0])),
+        no_route=np.outer(lost, [1, 0, 0]),
     )
     found = judged(recording, PLAIN, matrix, events=cut)
     assert (found.verdict, found.drops, found.loss) == ("passed", 500, pytest.approx(1 / 6))
@@ -149,6 +155,31 @@ def test_a_growing_queue_is_not_shown_as_lost_datagrams():
     found = judged(replace(recording, link_drops=0 * recording.link_drops, totals=queued), PLAIN, matrix)
     assert (found.verdict, found.drops, found.steady.dropped) == ("passed", 0, 0)
     assert found.steady.queued == pytest.approx(0.04 / 1.04, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("offered", "passed", "queued", "loss"),
+    [
+        # Stalls took 1.5% from the link, so it is not measured as full. Its queue grows by 32 datagrams a second.
+        (1017, 985, np.arange(41) * 3.2, 32 / 1017),
+        # The same, where the queue was empty at one reading.
+        (1017, 985, (np.arange(41) - 1).clip(min=0) * 3.2 * 40 / 39, 32 / 1017),
+        # A link that is too slow for less than its capacity.
+        (985, 970, np.arange(41) * 1.5, 15 / 985),
+        # A burst at the last reading is no overload.
+        (900, 890, 40 * (np.arange(41) == 40), 0),
+    ],
+)
+def test_an_overload_cannot_hide_in_a_queue(offered, passed, queued, loss):
+    matrix = Matrix.from_flows(triangle(), {("s1", "t1"): offered * 1e3})
+    sent = recording_of(PLAIN, matrix)
+    carried = recording_of(PLAIN, matrix.scaled(passed / offered))
+    on_link = np.eye(6, dtype=int)[triangle().index_of_link("s1", "t")]
+    totals = replace(carried.totals, sent=sent.totals.sent, delivered=sent.totals.sent)
+    waiting = np.outer(np.ceil(queued), on_link).astype(int)
+    found = judged(replace(carried, sent=sent.sent, link_waiting=waiting, totals=totals), PLAIN, matrix)
+    assert (found.verdict, found.drops) == ("passed", 0)
+    assert found.loss == pytest.approx(loss, abs=5e-4)
 
 
 @pytest.mark.parametrize("pace", [IN_TURN, Pace(1, 125, streams=1)])

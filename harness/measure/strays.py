@@ -1,0 +1,108 @@
+"""Find the *strays*: datagrams that were lost where the prediction loses none. A single one fails the run.
+
+A correct network loses datagrams in two ways only. A full queue drops them. And they meet a dead link, a missing route
+or a loop, either in the outage after an event or because the prediction has such a black hole or loop. Whatever else
+the accounting shows is a stray.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from harness.measure.audit import MOST_LAG
+from harness.measure.chance import DEVIATIONS
+from harness.measure.measurement import Accounting, Loss, Stage
+from harness.measure.pace import Pace
+from harness.measure.recording import TICK, Recording
+from harness.measure.timetable import Step
+from netmodel.network import Ints
+
+# The longest pause of the senders that can fall between two readings and so go unnoticed.
+_HIDDEN_LAG = MOST_LAG + TICK
+
+
+def tick_at(seconds: float) -> int:
+    return round(seconds / TICK)
+
+
+def is_lossy(stage: Stage) -> bool:
+    """Whether its routes may lose datagrams from its start to its end."""
+    return bool(stage.loops or stage.black_holes or (stage.event and stage.converged_after is None))
+
+
+def find_strays(
+    recording: Recording, pace: Pace, steps: Sequence[Step], stages: Sequence[Stage], accounting: Accounting
+) -> list[Loss]:
+    network = steps[0].matrix.network
+    by_stage = [_early_drops(recording, pace, step, stage) for step, stage in zip(steps, stages, strict=True)]
+    at_queues = np.sum(by_stage, axis=0)
+    most = {
+        "no route": _outside_outages(recording, stages, recording.no_route, recording.totals.no_route),
+        "loop": _outside_outages(recording, stages, recording.expired, recording.totals.expired),
+    }
+    strays = [Loss("queue", str(link), int(count)) for link, count in zip(network.links, at_queues, strict=True)]
+    for loss in accounting.losses:
+        if loss.cause == "discarded":
+            strays.append(loss)
+        elif loss.cause in most:
+            count = int(most[loss.cause][network.router_index[loss.place]])
+            strays.append(replace(loss, datagrams=min(loss.datagrams, count)))
+    return [stray for stray in strays if stray.datagrams]
+
+
+def _outside_outages(recording: Recording, stages: Sequence[Stage], by_tick: Ints | None, total: Ints) -> Ints:
+    """[router] the part of a count that fell into times in which the routes were sound."""
+    outside = np.zeros_like(total)
+    for first, last in _sound_times(stages):
+        if by_tick is None and (first, last) != (None, None):
+            continue
+        before = 0 if first is None or by_tick is None else by_tick[first]
+        after = total if last is None or by_tick is None else by_tick[last]
+        # A datagram that still waits in a queue may have lost its TTL, or its tunnel, in the outage.
+        delayed = 0 if first is None else recording.link_waiting[first].sum()
+        outside += (after - before - delayed).clip(min=0)
+    return outside
+
+
+def _sound_times(stages: Sequence[Stage]) -> Iterator[tuple[int | None, int | None]]:
+    """(first tick, last tick) of each time between two events. None stands for the first or last datagram."""
+    starts = [index for index, stage in enumerate(stages) if stage.event or not index]
+    for start, stop in zip(starts, [*starts[1:], len(stages)], strict=True):
+        if not any(map(is_lossy, stages[start:stop])):
+            first = tick_at(stages[start].judged_from) if start else None
+            # The reading at the next event's tick may come after the event.
+            last = tick_at(stages[stop].start) - 1 if stop < len(stages) else None
+            yield first, last
+
+
+def _early_drops(recording: Recording, pace: Pace, step: Step, stage: Stage) -> Ints:
+    """[link] what its queue dropped in the judged time, although it is predicted to have room.
+
+    Senders that catch up on a pause can overflow a busy link. That excuses a drop only if the traffic is enough for
+    it, and the next reading finds the queue as full as it must be after an overflow.
+    """
+    drops = np.zeros(len(stage.links), dtype=np.int64)
+    ticks = slice(tick_at(stage.judged_from), tick_at(stage.judged_to) + 1)
+    for index, reading in enumerate(stage.links):
+        if not reading.drops or reading.offered + reading.tolerance >= 1 or is_lossy(stage):
+            continue
+        capacity = step.matrix.network.capacities[index]
+        limit = pace.queue(capacity)
+        waiting = recording.link_waiting[ticks, index]
+        # A queue that was full when the judged time began is left from an overload or an outage.
+        if waiting[0] < limit / 2 and _largest_burst(pace, reading.offered * capacity) < limit:
+            drops[index] = reading.drops
+            continue
+        drained = pace.packets(capacity) * np.diff(recording.link_times[ticks, index]) + pace.token_bucket(capacity)
+        had_room = waiting[1:] + drained < 0.75 * limit
+        drops[index] = np.diff(recording.link_drops[ticks, index])[had_room].sum()
+    return drops
+
+
+def _largest_burst(pace: Pace, rate: float) -> float:
+    """The most datagrams that senders can hand at once to a link which carries this rate."""
+    mean = pace.packets(rate) * (_HIDDEN_LAG + pace.longest_pause)
+    clump = pace.burst(rate) if rate else 0
+    return mean + DEVIATIONS * math.sqrt(mean * clump) + clump
