@@ -7,6 +7,7 @@ import re
 import pytest
 
 from docs.generate_api import PACKAGES, PAGE, entries, items, reference
+from harness import Measurement
 
 PUBLIC = [entry for package in PACKAGES for entry in entries(package) if entry.is_definition and not entry.alias_of]
 WITH_MEMBERS = [each for entry in PUBLIC for each in (entry, *entry.members) if not each.alias_of]
@@ -40,6 +41,9 @@ def test_the_example_runs(chain, request, tmp_path, monkeypatch):
     for entry in chain:
         test = doctest.DocTest(examples(entry), names, entry.path, None, None, None)
         failed, _ = doctest.DocTestRunner(verbose=False).run(test, out=report.append, clear_globs=False)
+        for value in test.globs.values():
+            if isinstance(value, Measurement):
+                value.assert_valid()
         assert not failed, "".join(report)
         names = test.globs
 

@@ -5,13 +5,12 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from harness.lab.nodes import set_priority
 from harness.measure.pace import BUCKET_SECONDS
 
 
 @contextmanager
 def watching_for_stalls() -> Iterator[list[tuple[float, float]]]:
-    """Gives a list that gains (from, to) on the monotonic clock whenever a thread of the top priority wakes late.
+    """Gives a list that gains (from, to) on the monotonic clock whenever a thread of the senders' priority wakes late.
 
     A shaper makes up for a stall as short as its token bucket, so only longer ones count.
     """
@@ -19,7 +18,6 @@ def watching_for_stalls() -> Iterator[list[tuple[float, float]]]:
     done = threading.Event()
 
     def watch() -> None:
-        set_priority(-20)
         last = time.monotonic()
         while not done.wait(BUCKET_SECONDS):
             now = time.monotonic()

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from harness.measure.measurement import Accounting, Stage
-from harness.measure.pace import QUEUE_SECONDS, Pace
-from harness.measure.recording import TICK, Recording
+from harness.measure.pace import BUCKET_SECONDS, QUEUE_SECONDS, Pace
+from harness.measure.recording import TICK, Recording, tick_at
 from harness.measure.timetable import Step
 from netmodel.errors import listing
 
@@ -44,7 +44,7 @@ def uneven_sending(recording: Recording, step: Step, pace: Pace, stage: Stage) -
 
     That is the machine's fault if the links that miss their prediction carried just what was really sent.
     """
-    ticks = [round(stage.judged_from / TICK), round(stage.judged_to / TICK)]
+    ticks = [tick_at(stage.judged_from), tick_at(stage.judged_to)]
     (seconds,), (sent,) = (np.diff(values[ticks], axis=0) for values in (recording.host_times, recording.sent))
     due = seconds @ (pace.packets(1) * step.matrix.rates.sum(axis=1))
     missing = [link for link in stage.links if link.error > link.tolerance]
@@ -56,19 +56,36 @@ def uneven_sending(recording: Recording, step: Step, pace: Pace, stage: Stage) -
     return [f"{_during(stage)} the senders sent {share:.1%} of what was due. {REMEDY}"]
 
 
-def stalls_in(recording: Recording, stage: Stage) -> list[str]:
-    """A link passes nothing while the machine stands still, and a full one cannot catch up.
+def stalls_in(recording: Recording, step: Step, pace: Pace, stage: Stage) -> list[str]:
+    """A link idles while the machine stands still or the senders pause, and a full one cannot catch up.
 
-    That is the machine's fault if the stalls were long enough to explain every figure that misses its prediction.
+    That is the machine's fault if such stalls were long enough to explain every figure that misses its prediction.
     """
+    excesses = [link.error - link.tolerance for link in stage.links]
+    excesses.append(abs(stage.loss - stage.predicted_loss) - stage.loss_tolerance)
+    if max(excesses) <= 0:
+        return []
     # Senders catch up inside the stage on a stall just before it.
     begin = stage.judged_from - MOST_LAG
     stalled = sum(max(0, min(end, stage.judged_to + TICK) - max(start, begin)) for start, end in recording.stalls)
-    excesses = [link.error - link.tolerance for link in stage.links]
-    excesses.append(abs(stage.loss - stage.predicted_loss) - stage.loss_tolerance)
-    if not 0 < max(excesses) <= stalled / (stage.judged_to - stage.judged_from):
+    stalled = max(stalled, _longest_pause(recording, step, pace, stage))
+    if max(excesses) > stalled / (stage.judged_to - stage.judged_from):
         return []
-    return [f"{_during(stage)} the machine stalled for {stalled:.2f} s. {REMEDY}"]
+    return [f"{_during(stage)} the machine or a sender stalled for up to {stalled:.2f} s. {REMEDY}"]
+
+
+def _longest_pause(recording: Recording, step: Step, pace: Pace, stage: Stage) -> float:
+    """How long any host's senders can have paused, if the readings caught them at it; else 0."""
+    ticks = slice(tick_at(stage.judged_from), tick_at(stage.judged_to) + 1)
+    seen = 0.0
+    for index, rates in enumerate(step.matrix.rates):
+        if rate := pace.packets(rates.sum()):
+            behind = rate * recording.host_times[ticks, index] - recording.sent[ticks, index]
+            # A slow host is always a datagram or two off, on either side.
+            slack = 2 * sum(map(pace.burst, rates[rates > 0]))
+            seen = max(seen, (np.ptp(behind) - slack) / rate)
+    # The pause may have gone on until just before the next reading.
+    return seen + TICK if seen > BUCKET_SECONDS else 0
 
 
 def _during(stage: Stage) -> str:

@@ -50,7 +50,7 @@ def judge(
         stage, doubt = judging.stage(tolerance, accounting)
         stages.append(stage)
         expectations.append(judging.expected)
-        troubles += audit.uneven_sending(recording, step, pace, stage) or audit.stalls_in(recording, stage)
+        troubles += audit.uneven_sending(recording, step, pace, stage) or audit.stalls_in(recording, step, pace, stage)
         when = step.place and f"{step.place}: "
         wrong = [f"{when}{m}" for m in mismatches(step.setting.entries, next_hop_counts(recording.fibs[index]))]
         wrong_fibs += wrong

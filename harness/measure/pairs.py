@@ -16,8 +16,8 @@ from harness.measure.accounting import NO_PLACE, host_link
 from harness.measure.expectation import Expectation
 from harness.measure.measurement import Loss, PairReading, Stage
 from harness.measure.pace import Pace
-from harness.measure.recording import TICK, Recording
-from harness.measure.strays import is_lossy, tick_at
+from harness.measure.recording import TICK, Recording, tick_at
+from harness.measure.strays import is_lossy
 from harness.measure.timetable import Step
 from netmodel.errors import listing
 from netmodel.network import Floats

@@ -12,6 +12,10 @@ TICK = 0.1
 Fibs = dict[str, dict[str, list[str]]]
 
 
+def tick_at(seconds: float) -> int:
+    return round(seconds / TICK)
+
+
 def next_hop_counts(fibs: Fibs) -> NextHops:
     return {name: {router: dict(Counter(hops)) for router, hops in table.items()} for name, table in fibs.items()}
 

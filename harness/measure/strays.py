@@ -15,16 +15,12 @@ from harness.measure.audit import MOST_LAG
 from harness.measure.chance import DEVIATIONS
 from harness.measure.measurement import Accounting, Loss, Stage
 from harness.measure.pace import Pace
-from harness.measure.recording import TICK, Recording
+from harness.measure.recording import TICK, Recording, tick_at
 from harness.measure.timetable import Step
 from netmodel.network import Ints
 
 # The longest pause of the senders that can fall between two readings and so go unnoticed.
 _HIDDEN_LAG = MOST_LAG + TICK
-
-
-def tick_at(seconds: float) -> int:
-    return round(seconds / TICK)
 
 
 def is_lossy(stage: Stage) -> bool:

@@ -67,7 +67,11 @@ def fraction(text: str, what: str = "the value") -> float:
 def seconds(text: str) -> float | Literal["auto"]:
     if text.strip().lower() == "auto":
         return "auto"
-    return check_seconds(number(text))
+    try:
+        value = number(text)
+    except InputError as error:
+        raise InputError(f"{error.cause} Give a number of seconds, or auto.") from None
+    return check_seconds(value)
 
 
 def _read(parse: Callable[[str], Any]) -> BeforeValidator:

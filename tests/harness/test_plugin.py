@@ -4,6 +4,7 @@ import re
 
 import pytest
 
+from netmodel import SpoiledError
 from tests.emulation.helpers import short_scenario
 
 USES_LAB = """
@@ -52,7 +53,8 @@ def test_under_xdist_figures_reach_junit_and_logs_are_kept(pytester, tmp_path):
     pytester.makepyfile(USES_LAB)
     short_scenario(pytester.path, "[{name: only, seconds: 1}]")
     ran = pytester.runpytest_subprocess("-n2", "--junitxml=junit.xml", f"--coyote-out={tmp_path}")
-    assert "invalid" not in ran.stdout.str()
+    if spoiled := re.search(r"^E +netmodel\.errors\.SpoiledError.*", ran.stdout.str(), re.MULTILINE):
+        raise SpoiledError(spoiled[0])
     ran.assert_outcomes(passed=1, failed=1)
     ran.stdout.re_match_lines([r"E +Loss: measured [45]\d\.\d+%, predicted 50.00%"])
     figures = dict(re.findall(r'<property name="(.*?)" value="(.*?)"', (pytester.path / "junit.xml").read_text()))

@@ -4,6 +4,7 @@ import pytest
 
 from harness.lab.pacing import pace_for
 from harness.lab.retakes import RETAKES
+from harness.measure.foresight import Auto
 from netmodel import Matrix, Routing, Tunnel, TunnelRouting
 
 SPLITTINGS = ("in-turn", "per-packet", "per-flow")
@@ -28,7 +29,9 @@ def test_loads_and_loss_are_as_predicted(live, record_property, route, sender, s
     matrix = Matrix.from_flows(live.network, {("a", "t"): 1.2e6, ("b", "t"): 0.9e6})
     pace = pace_for([routing], [matrix], 60, sender=sender, splitting=splitting, streams=16)
     live.apply(routing)
-    measured = live.send(matrix, max(5, round(DATAGRAMS / pace.packets(1e6))), pace=pace, retakes=RETAKES)
+    # A retake at a lower scale may need longer.
+    at_least = Auto([max(5, round(DATAGRAMS / pace.packets(1e6)))])
+    measured = live.send(matrix, at_least, pace=pace, retakes=RETAKES)
     for name in ("loss", "predicted_loss", "worst_link_error"):
         record_property(name, round(getattr(measured, name), 5))
     record_property("datagrams", measured.accounting.sent)

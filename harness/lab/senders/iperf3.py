@@ -122,7 +122,9 @@ class Iperf3Sender:
             raise UnansweredError(f"iperf3's requests to connect got no answer for {listing(unanswered, 4)}.")
         if ended := self.ended():
             refused = [message for message in ended if _NO_ROUTE.search(message)]
-            raise UnansweredError(refused[0]) if refused else MachineError(ended[0])
+            if refused and all(server.process.poll() is None for server in self._servers):
+                raise UnansweredError(f"{refused[0]}.")
+            raise MachineError("\n".join(ended[:4]))
         if late:
             kind = NoConnectionError if self._clients else MachineError
             raise kind(f"iperf3 did not start in {self._patience:.0f} s on the hosts of {', '.join(late)}.")

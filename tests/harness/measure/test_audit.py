@@ -101,3 +101,9 @@ def test_the_backlog_explains_no_more_than_it_dropped(backlog_drops):
     found = judged(with_totals(delivered=3997, backlog_drops=backlog_drops), ROUTING, MATRIX)
     assert f"{3 - backlog_drops} datagrams were lost at no counted place" in found.failures[0]
     assert found.verdict == ("invalid" if backlog_drops else "failed")
+
+
+@pytest.mark.parametrize(("sender_paused", "verdict"), [([], "failed"), ([4], "invalid")])
+def test_a_link_that_idled_is_excused_if_a_reading_caught_its_sender_in_a_pause(sender_paused, verdict):
+    idled = replace(paused(["sent"], sender_paused), link_bytes=paused(["link_bytes"], TICKS[4:]).link_bytes)
+    assert two_stages(idled).verdict == verdict
