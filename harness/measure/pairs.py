@@ -66,13 +66,13 @@ class PairJudge:
         early = {stray.place: stray.datagrams for stray in strays if stray.cause == "queue"}
         fair_drops = self._recording.totals.link_drops - np.array([early.get(name, 0) for name in self._link_names])
         allowed = {pair: self._allowed(pair, ways[pair], fair_drops, tolerance) for pair in hit}
-        beyond = [pair for pair in hit if pair.sent - pair.received > allowed[pair]]
+        beyond = dict.fromkeys(pair for pair in hit if pair.sent - pair.received > allowed[pair])
         messages = []
         proven = []
         named: set[PairReading] = set()
         for stray in strays:
             passing = [pair for pair in hit if stray.place in self._places(pair, ways[pair])]
-            suspects = [pair for pair in passing if pair in beyond] or passing or beyond
+            suspects = [pair for pair in passing if pair in beyond] or passing or list(beyond)
             named.update(suspects)
             messages.append(_describe(stray, suspects))
             # A late reading can make an outage look longer, and the machine has a hand in queues and links.
