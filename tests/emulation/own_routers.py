@@ -100,9 +100,12 @@ class OwnRouters:
     def frr(self, node, config):
         """Start FRR's daemons, and enter the configuration."""
         self.run(node, "install", "-d", "-o", "frr", "-g", "frr", "/run/frr")
-        for daemon in ("mgmtd", "zebra", "ospfd"):
-            if daemon != "mgmtd" or shutil.which(daemon, path=search_path()):
-                self._daemon(node, f"/run/frr/{daemon}.vty", daemon, "-f", "/dev/null", "-P", "0", "--log", "stdout")
+        options = ("-P", "0", "--log", "stdout")
+        # FRR 8 has no mgmtd, and from FRR 10 on it refuses a configuration file.
+        if shutil.which("mgmtd", path=search_path()):
+            self._daemon(node, "/run/frr/mgmtd.vty", "mgmtd", *options)
+        for daemon in ("zebra", "ospfd"):
+            self._daemon(node, f"/run/frr/{daemon}.vty", daemon, "-f", "/dev/null", *options)
         self.configure(node, config)
 
     def configure(self, node, lines):
