@@ -96,7 +96,8 @@ def frr_configs(lies: LieSet) -> dict[str, dict[str, str]]:
     -------
     dict
         {router: {"zebra" or "ospfd": the text of its configuration}}. `vtysh -f` takes both. Where the site
-        enables OSPF by interface, "ip" has commands for `ip -batch`.
+        enables OSPF by interface, "ip" has commands for `ip -batch`. Where it names a route map, each owner of a
+        prefix has "later", for a second `vtysh -f` once the rest is in force.
 
     Examples
     --------
@@ -130,7 +131,10 @@ def answering_commands(plan: AddressPlan, router: str) -> list[str]:
 
 def _answered(plan: AddressPlan, router: str, neighbour: str) -> list[str]:
     """A router has the forwarding addresses that lead to it, but does not announce them."""
-    return [f"{address}/32" for address in plan.forwarding_addresses(neighbour, router)]
+    # With their subnet's length, `redistribute connected` can only offer that subnet, and the neighbour's own route
+    # beats the offer. As /32s they would win, and zebra 8.4 would then drop the lies' next hops.
+    length = plan.forwarding_interface(neighbour, router).network.prefixlen
+    return [f"{address}/{length}" for address in plan.forwarding_addresses(neighbour, router)]
 
 
 def _zebra_lines(interfaces: Mapping[str, Sequence[str]]) -> list[str]:
@@ -148,9 +152,22 @@ def _whole(plan: AddressPlan, router: str, *, controller: bool) -> dict[str, lis
 
 
 def _additions(plan: AddressPlan, site: Site, router: str) -> dict[str, list[str]]:
+    parts = _links(plan, site, router)
+    if not plan.prefixes_of(router):
+        return parts
+    if site.frr_route_map:
+        # A `redistribute` would replace the user's own, so FRR must notice by itself that the map has changed. It looks
+        # 5 s later, and sees no change if a new address or `network` statement made it evaluate the map in between.
+        return parts | {"later": _route_map_entry(plan, router, site.frr_route_map)}
+    return parts | {"ospfd": [*_redistribution(plan, site, router), *parts["ospfd"]]}
+
+
+def _links(plan: AddressPlan, site: Site, router: str) -> dict[str, list[str]]:
     # `ip ospf area` announces every address of an interface, so those to answer for must stay off it.
     by_network = site.frr_enabled_by == "network"
-    ospfd, announced, added = _real_prefixes(plan, site, router), [], {}
+    ospfd = []
+    announced = []
+    added = {}
     for neighbour, interface in site.interfaces[router].items():
         forwarding = plan.forwarding_interface(router, neighbour)
         announced.append(forwarding.network)
@@ -170,21 +187,20 @@ def _additions(plan: AddressPlan, site: Site, router: str) -> dict[str, list[str
     return {"ospfd": ospfd, "zebra": _zebra_lines(added)}
 
 
-def _real_prefixes(plan: AddressPlan, site: Site, router: str) -> list[str]:
-    if not (owned := plan.prefixes_of(router)):
-        return []
-    route_map = [
-        *(f"ip prefix-list coyote permit {prefix}" for prefix in owned),
-        f"route-map {site.frr_route_map or 'coyote'} permit 1",
+def _route_map_entry(plan: AddressPlan, router: str, route_map: str) -> list[str]:
+    return [
+        *(f"ip prefix-list coyote permit {prefix}" for prefix in plan.prefixes_of(router)),
+        f"route-map {route_map} permit 1",
         " match ip address prefix-list coyote",
         f" set metric {REAL_METRIC}",
         " set metric-type type-1",
     ]
-    if site.frr_route_map:
-        # A `redistribute` would replace the user's own.
-        return route_map
-    leave = [f" no network {prefix} area {plan.area}" for prefix in owned if site.frr_in_area]
+
+
+def _redistribution(plan: AddressPlan, site: Site, router: str) -> list[str]:
+    leave = [f" no network {prefix} area {plan.area}" for prefix in plan.prefixes_of(router) if site.frr_in_area]
     # The first makes the router an AS boundary router in time: others ignore its externals until they know.
     # The second has FRR look again at the prefixes that have left the area.
     redistribute = f" redistribute {site.frr_source} route-map coyote"
+    route_map = _route_map_entry(plan, router, "coyote")
     return [*route_map, "router ospf", redistribute, *leave, *([redistribute] if leave else [])]

@@ -17,7 +17,8 @@ DEAD_INTERVAL = 4
 class Settings:
     """`epoch` is the time of day, in seconds, at which the caller's clock read zero.
 
-    Signed packets are numbered by the time of day, so that a restart never goes back behind a number already used.
+    Each signed packet has a higher number than the last, as current FRR demands, and at least the time of day. So the
+    numbers can run ahead of the clock, and a router may then ignore a restarted speaker for one dead interval.
     """
 
     area: int = 0
@@ -36,11 +37,15 @@ class Admission:
         self.trailer_size = DIGEST_SIZES[settings.key.algorithm] if settings.key else 0
         self._id, self._settings = router_id, settings
         self._signer = Signer(settings.key) if settings.key else None
+        self._sequence = -1
         self._replays = ReplayFilter(settings.dead_interval)
 
     def seal(self, packet: Packet, now: float) -> bytes:
         data = packets.encode(self._id, packet, self._settings.area)
-        return self._signer.sign(data, int(self._settings.epoch + now)) if self._signer else data
+        if not self._signer:
+            return data
+        self._sequence = max(self._sequence + 1, int(self._settings.epoch + now))
+        return self._signer.sign(data, self._sequence)
 
     def admit(self, data: bytes, now: float) -> tuple[int, Packet] | None:
         """(the sender's router ID, the packet), or None if it is dropped."""

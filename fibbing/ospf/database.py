@@ -28,7 +28,22 @@ class Database:
         if key not in self._stored:
             return None
         lsa, since = self._stored[key]
-        return lsa.aged(now - since) if now - since >= 1 else lsa
+        seconds = self._ageing(lsa, now - since)
+        return lsa.aged(seconds) if seconds >= 1 else lsa
+
+    def current(self, key: Key, now: float) -> Lsa | None:
+        """The instance that a received one is compared with.
+
+        Routers forget a flushed LSA, and its originator then starts again at the first sequence number (section 14).
+        So another router's flush counts for nothing, or it would beat the LSA that returns.
+        """
+        lsa = self.get(key, now)
+        return None if lsa and lsa.header.age == MAX_AGE and key[2] != self.router_id else lsa
+
+    def forget_others(self) -> None:
+        """Without an adjacency we miss flushes, and the next exchange would bring those LSAs back into the network."""
+        self._stored = {key: entry for key, entry in self._stored.items() if key[2] == self.router_id}
+        self.topology_version += 1
 
     def want(self, bodies: Mapping[Key, bytes], now: float) -> None:
         """Originate exactly these LSAs. Only those that differ from the database are flooded."""
@@ -73,16 +88,21 @@ class Database:
         """Refresh own LSAs long before they expire, and forget those flushed a while ago."""
         self.topology_version += 1  # An LSA may have expired.
         for key, (lsa, since) in list(self._stored.items()):
-            age = lsa.header.age + now - since
+            age = lsa.header.age + self._ageing(lsa, now - since)
             if self._wanted and key in self._wanted:
                 self._reconcile(key, now)
-            # A flushed LSA is remembered for a while, so that its successor gets a higher number.
+            # Our own flush is remembered for a while, so that its successor gets a higher number.
             elif age >= MAX_AGE + 300 and key not in self.unsent:
                 del self._stored[key]
 
     def alive(self, now: float) -> Iterator[Lsa]:
         """The LSAs that are neither flushed nor expired, at the age at which they were stored."""
-        return (lsa for lsa, since in self._stored.values() if lsa.header.age + now - since < MAX_AGE)
+        stored = self._stored.values()
+        return (lsa for lsa, since in stored if lsa.header.age + self._ageing(lsa, now - since) < MAX_AGE)
+
+    def _ageing(self, lsa: Lsa, seconds: float) -> float:
+        """By how much an LSA ages in that time. Our own always do, as other routers need them refreshed."""
+        return 0 if lsa.header.do_not_age and lsa.header.advertising_router != self.router_id else seconds
 
     def _reconcile(self, key: Key, now: float) -> None:
         if self._wanted is None:

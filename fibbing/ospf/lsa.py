@@ -20,6 +20,8 @@ POINT_TO_POINT, TRANSIT, STUB = 1, 2, 3
 AS_BOUNDARY = 0x02
 
 _MAX_AGE_DIFFERENCE = 900
+# The top bit of the age, set by routers that do not refresh their LSAs (RFC 1793, section 2.2).
+_DO_NOT_AGE = 0x8000
 _HEADER = struct.Struct("!HBBIIiHH")
 _ROUTER_LINK = struct.Struct("!IIBBH")
 HEADER_SIZE = _HEADER.size
@@ -72,20 +74,23 @@ class Header:
     sequence: int
     checksum: int
     length: int
+    do_not_age: bool = False
 
     @property
     def key(self) -> Key:
         return self.type, self.link_state_id, self.advertising_router
 
     def encode(self) -> bytes:
-        return _HEADER.pack(self.age, self.options, *self.key, self.sequence, self.checksum, self.length)
+        age = self.age | _DO_NOT_AGE if self.do_not_age else self.age
+        return _HEADER.pack(age, self.options, *self.key, self.sequence, self.checksum, self.length)
 
     @classmethod
     def decode(cls, data: bytes, offset: int = 0) -> Header:
         if len(data) - offset < HEADER_SIZE:
             raise MalformedError("an LSA header is cut short")
         age, *rest = _HEADER.unpack_from(data, offset)
-        return cls(min(age, MAX_AGE), *rest)
+        fields = (min(age & ~_DO_NOT_AGE, MAX_AGE), *rest, bool(age & _DO_NOT_AGE))
+        return cls(*fields)
 
     def compare(self, other: Header) -> int:
         """Positive if this instance is the newer, zero if both count as the same (section 13.1)."""

@@ -116,11 +116,18 @@ class Speaker:
         if self._neighbour is None:
             return "no hello was heard. Check that the router runs OSPF on this link, and not passively"
         router = f"router {IPv4Address(self._neighbour)}"
-        if self.state == State.INIT:
-            return f"{router} does not accept our hellos. Check that its address is in {self._address.network}"
         if self.state == State.FULL:
             return f"{router} does not list a link to us. Check that its network type is point-to-point"
-        return f"{router} stays in {self.state.name}. Check that its network type is point-to-point, and its MTU"
+        if self.state == State.INIT:
+            found = f"{router} does not accept our hellos. Check that its address is in {self._address.network}"
+        else:
+            found = f"{router} stays in {self.state.name}. Check that its network type is point-to-point, and its MTU"
+        if not self.settings.key:
+            return found
+        return (
+            f"{found}. Or it refuses our authentication, which its log would say: after a restart, it takes our "
+            f"packets for replays for up to its dead interval of {self.settings.dead_interval} s (--adjacency-timeout)"
+        )
 
     def receive(self, data: bytes, now: float) -> None:
         if not (admitted := self.admission.admit(data, now)):
@@ -183,6 +190,7 @@ class Speaker:
             self._forget_exchange()
             # The next exchange of descriptions covers whatever was still unsent.
             self.database.hold()
+            self.database.forget_others()
         if state == State.EXSTART:
             self._sequence = int(now * 1000) % 2**31
             self._describe(Description(self._mtu, INITIAL | MORE | MASTER, self._sequence), now)
@@ -258,7 +266,7 @@ class Speaker:
     def _exchange(self, packet: Description, now: float) -> None:
         self._last_heard = (packet.flags, packet.sequence)
         for header in packet.headers:
-            known = self.database.get(header.key, now)
+            known = self.database.current(header.key, now)
             if header.type in KNOWN_TYPES and (known is None or header.compare(known.header) > 0):
                 self._missing[header.key] = header
         assert self._last_description is not None
@@ -300,7 +308,7 @@ class Speaker:
             if header.type not in KNOWN_TYPES or not lsa.is_intact():
                 self.admission.dropped["malformed"] += 1
                 continue
-            known = self.database.get(header.key, now)
+            known = self.database.current(header.key, now)
             order = header.compare(known.header) if known else 1
             if header.key in self._missing and header.compare(self._missing[header.key]) >= 0:
                 del self._missing[header.key]

@@ -99,6 +99,11 @@ class Topology:
         """{router: cost from there} of the longest subnet that holds the address."""
         return next((self.subnets[key] for mask in self._masks if (key := (address & mask, mask)) in self.subnets), {})
 
+    def redistributors(self, address: int, longer_than: int) -> set[int]:
+        """The routers with an external route to the address whose prefix length exceeds `longer_than`."""
+        masks = (2**32 - 2 ** (32 - length) for length in range(longer_than + 1, 33))
+        return {offer.router for mask in masks for offer in self.externals.get((address & mask, mask), ())}
+
     @cached_property
     def _masks(self) -> list[int]:
         return sorted({mask for _, mask in self.subnets}, reverse=True)

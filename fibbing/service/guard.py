@@ -38,6 +38,7 @@ class Intention:
     def surprises(self, live: LiveModel) -> Iterator[str]:
         for name, externals in self.by_destination.items():
             for entry in mismatches({name: self._tables[name]}, {name: live.next_hops(name, externals)})[:1]:
+                yield from live.forwarded(name)
                 yield entry.describe("the model of the live network").rstrip(".")
 
     def harmless(self, live: LiveModel) -> list[External]:

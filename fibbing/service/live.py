@@ -65,10 +65,9 @@ class LiveModel(OspfModel):
 
     def rivals(self, destination: str) -> Iterator[str]:
         """What is wrong with the way a prefix is announced."""
-        prefix = f"prefix {destination} ({self.plan.prefix(destination)})"
+        prefix = self._prefix_name(destination)
         owner = self.plan.network.prefixes[destination]
-        offers = self._announcements(destination)
-        own = [offer for offer in offers if offer.router == int(self.plan.router_id(owner))]
+        own = self._own(destination)
         if inside := self._topology.subnets.get(self._subnet(destination)):
             yield f"{prefix} is announced inside OSPF by {self._name(min(inside))}, which beats every lie"
         elif not own:
@@ -76,9 +75,14 @@ class LiveModel(OspfModel):
         elif not any(offer.type_1 and offer.metric == REAL_METRIC for offer in own):
             kind = f"type {1 if own[0].type_1 else 2} with metric {own[0].metric}"
             yield f"{prefix} is announced by {owner} as {kind}, and the lies were made for type 1 with {REAL_METRIC}"
-        for offer in offers:
+        for offer in self._announcements(destination):
             if offer.type_1 and any(router not in self._index for router, _ in self._exits(offer)):
-                yield f"{prefix} is also announced by {self._name(offer.router)}, by a way unknown to the lies"
+                unknown = f"{prefix} is also announced by {self._name(offer.router)}, by a way unknown to the lies"
+                yield self._forwarded(destination, offer) if offer in own else unknown
+
+    def forwarded(self, destination: str) -> list[str]:
+        """The owner's announcements that have a forwarding address. They do harm only where a next hop changes."""
+        return [self._forwarded(destination, offer) for offer in self._own(destination) if offer.forwarding_address]
 
     def astray(self, externals: Iterable[External]) -> dict[IPv4Address, str]:
         """The forwarding addresses on working links that do not lead where they should, each with the reason."""
@@ -88,11 +92,18 @@ class LiveModel(OspfModel):
             if index is None or not self.up[index]:
                 continue
             link, offers = self.plan.network.links[index], self._topology.route_to(int(address))
+            length = self.plan.forwarding_interface(*link.pair).network.prefixlen
             if set(offers) != {self._pairs[index][0]}:
                 names = " and ".join(map(self._name, sorted(offers))) or "nobody"
                 found[address] = f"the forwarding addresses of {link} are announced by {names}, not {link.source} alone"
             elif (cost := min(offers.values())) != self.costs[index]:
                 found[address] = f"the forwarding addresses of {link} cost {cost}, and the link {self.costs[index]}"
+            # Zebra resolves a next hop by the longest match, even if that is an external route and not the link.
+            elif leaking := self._topology.redistributors(int(address), length):
+                found[address] = (
+                    f"{self._name(min(leaking))} redistributes routes to the forwarding addresses of {link}, "
+                    "which hide the link from the lies (deny the pool in its route map)"
+                )
         return found
 
     def _subnet(self, destination: str) -> Subnet:
@@ -101,6 +112,20 @@ class LiveModel(OspfModel):
 
     def _announcements(self, destination: str) -> list[Announcement]:
         return self._topology.externals.get(self._subnet(destination), [])
+
+    def _own(self, destination: str) -> list[Announcement]:
+        owner = int(self.plan.router_id(self.plan.network.prefixes[destination]))
+        return [offer for offer in self._announcements(destination) if offer.router == owner]
+
+    def _prefix_name(self, destination: str) -> str:
+        return f"prefix {destination} ({self.plan.prefix(destination)})"
+
+    def _forwarded(self, destination: str, offer: Announcement) -> str:
+        return (
+            f"{self._prefix_name(destination)} is announced by {self._name(offer.router)} with the forwarding address "
+            f"{IPv4Address(offer.forwarding_address)}, and the lies were made for none "
+            "(take the subnet of that next hop out of OSPF, and redistribute it)"
+        )
 
     def _exits(self, offer: Announcement) -> list[tuple[int, int]]:
         """(the router at which traffic leaves the area, the cost from there)"""

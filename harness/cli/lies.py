@@ -19,7 +19,7 @@ from scenarios.formats.site import load_site
 # How the name of each part's file ends. Parts with the same ending share a file.
 _ENDINGS = {
     **dict.fromkeys(("zebra", "ospfd", "bird"), ".conf"),
-    **{part: f".{part}.conf" for part in ("top", "ospf", "area")},
+    **{part: f".{part}.conf" for part in ("top", "ospf", "area", "later")},
     "ip": ".ip",
 }
 
@@ -41,6 +41,8 @@ def main(options: Namespace, output: Output) -> int:
         if folder:
             _write_configs(folder, configs(lies))
             output.line(f"Wrote {folder}. {_where_the_controller_goes(lies)}")
+    if options.frr and lies.site and lies.site.frr_route_map:
+        output.note("note: on each owner of a prefix, enter ROUTER.later.conf 2 s or more after ROUTER.conf.")
     if options.bird and lies.site and lies.plan.cost_scale > 1:
         output.note(f"note: multiply the costs in your own BIRD configurations by {lies.plan.cost_scale}.")
     output.document(lies_document(lies))

@@ -17,7 +17,9 @@ def test_the_lines_for_no_lies_answer_for_those_of_any_later_set(own):
     assert frr_configs(lies) == configs
     assert lies.lies
     for lie in lies.lies:
-        line = f" ip address {lie.external.forwarding_address}/32\n"
+        # Any longer, and `redistribute connected` would make a route of it that beats the link.
+        length = lies.plan.forwarding_interface(lie.router, lie.next_hop).network.prefixlen
+        line = f" ip address {lie.external.forwarding_address}/{length}\n"
         assert [router for router, config in configs.items() if line in config["zebra"]] == [lie.next_hop]
 
 
@@ -27,3 +29,11 @@ def test_a_site_s_lines_leave_the_router_s_own_settings_alone():
         text = "".join(config.values())
         assert not re.search("cost|router-id|interval|point-to-point|no network", text)
         assert ("redistribute connected route-map coyote" in text) == (router == "t")
+
+
+@pytest.mark.parametrize("enabled_by", ["network", "interface"])
+def test_the_owner_s_own_route_map_is_changed_apart_from_all_else(enabled_by):
+    site = site_for(triangle(), frr_route_map="own", frr_enabled_by=enabled_by)
+    configs = frr_configs(compile_lies(triangle_routing(), site=site))
+    assert "route-map own permit 1\n" in configs["t"].pop("later")
+    assert not re.search("later|route-map|prefix-list|redistribute", str(configs))

@@ -11,6 +11,7 @@ from fibbing.ospf import packets
 from fibbing.ospf.admission import Admission, Settings
 from fibbing.ospf.authentication import SharedKey, Signer
 from fibbing.ospf.speaker import Speaker, State
+from tests.fibbing.ospf.neighbour import Neighbour
 from tests.fibbing.ospf.test_speaker import Wire, externals
 
 MD5, SHA = SharedKey("md5", 1, b"secret"), SharedKey("hmac-sha-256", 1, b"secret")
@@ -18,8 +19,8 @@ HELLO = packets.Hello(0xFFFFFFFC, 1, 4, ())
 both_keys = pytest.mark.parametrize("key", [MD5, SHA], ids=lambda key: key.algorithm)
 
 
-def speaker(number, mtu=1500, **settings):
-    return Speaker(IPv4Address(number), IPv4Interface(f"192.168.0.{number}/30"), mtu, Settings(**settings))
+def speaker(number, kind=Speaker, mtu=1500, **settings):
+    return kind(IPv4Address(number), IPv4Interface(f"192.168.0.{number}/30"), mtu, Settings(**settings))
 
 
 def between(own, peer):
@@ -137,8 +138,32 @@ def test_a_router_that_repeats_numbers_may_repeat_its_hello():
     assert admitted(*arrivals) == [True, True, True, True, False]
 
 
-def test_a_restart_is_not_taken_for_a_replay():
-    wire = between(speaker(2, key=MD5, epoch=1e9), speaker(1, key=MD5))
-    wire.own = speaker(2, key=MD5, epoch=1e9)
+@both_keys
+def test_each_packet_has_a_higher_number_than_the_last_and_none_is_behind_the_clock(key):
+    admission = Admission(2, Settings(key=key, epoch=1000))
+    sent = [admission.seal(HELLO, now) for now in (0, 0.2, 0.9, 1.5, 60, 60)]
+    assert [packets.Envelope.decode(data).sequence for data in sent] == [1000, 1001, 1002, 1003, 1060, 1061]
+
+
+def restarted(seconds, **timers):
+    """A speaker that has told lies for so long, and is then started anew without any."""
+    wire = between(speaker(2, key=MD5, epoch=1e9, **timers), speaker(1, Neighbour, key=MD5, **timers))
+    wire.run(seconds, step=0.1)
+    assert len(wire.heard()) == 100
+    wire.own = speaker(2, key=MD5, epoch=1e9, **timers)
+    return wire
+
+
+def test_a_restart_is_not_taken_for_a_replay_once_the_clock_has_caught_up():
+    wire = restarted(30, hello_interval=10, dead_interval=40)
     wire.run(2)
+    assert (wire.own.settled, wire.heard()) == (True, {})
+
+
+def test_a_restart_behind_the_last_number_waits_one_dead_interval_and_says_so():
+    wire = restarted(0)
+    wire.run(2)
+    assert wire.peer.admission.dropped["replayed"] > 0
+    assert "takes our packets for replays for up to its dead interval of 4 s" in wire.own.obstacle()
+    wire.run(4)
     assert (wire.own.settled, wire.heard()) == (True, {})

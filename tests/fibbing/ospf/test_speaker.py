@@ -9,6 +9,7 @@ import pytest
 from fibbing.ospf import packets
 from fibbing.ospf.lsa import EXTERNAL, LAST_SEQUENCE, MAX_AGE, External, Lsa
 from fibbing.ospf.speaker import FLOOD_GAP, Speaker, State
+from tests.fibbing.ospf.neighbour import Neighbour
 
 PREFIX = IPv4Network("10.0.0.0/16")
 
@@ -17,14 +18,18 @@ def externals(numbers, metric=1):
     return [External(PREFIX, PREFIX[number], IPv4Address("172.16.0.2"), metric) for number in numbers]
 
 
-def speaker(number):
-    return Speaker(IPv4Address(number), IPv4Interface(f"192.168.0.{number % 2 + 1}/30"))
+def speaker(number, kind=Speaker):
+    return kind(IPv4Address(number), IPv4Interface(f"192.168.0.{number % 2 + 1}/30"))
+
+
+def neighbour(number):
+    return speaker(number, Neighbour)
 
 
 class Wire:
     def __init__(self, own_id=2, peer_id=1, loss=0.0, seed=0):
         self.own_id, self.peer_id = own_id, peer_id
-        self.own, self.peer = speaker(own_id), speaker(peer_id)
+        self.own, self.peer = speaker(own_id), neighbour(peer_id)
         self.now, self.loss, self.chance = 0.0, loss, random.Random(seed)
         self.updates = []
 
@@ -101,7 +106,7 @@ def test_a_third_of_all_packets_may_be_lost(seed):
 @pytest.mark.parametrize("ids", [(2, 1), (1, 2)], ids=["master", "slave"])
 def test_a_restarted_neighbour_is_told_everything_again(ids):
     wire = told(300, own_id=ids[0], peer_id=ids[1])
-    wire.peer = speaker(wire.peer_id)
+    wire.peer = neighbour(wire.peer_id)
     wire.run(4)
     assert len(wire.heard()) == 300
 

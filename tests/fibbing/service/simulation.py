@@ -9,6 +9,7 @@ from fibbing.ospf.lsa import EXTERNAL, NETWORK, POINT_TO_POINT, ROUTER, STUB, TR
 from fibbing.ospf.speaker import Speaker, State
 from fibbing.ospf.topology import Topology
 from fibbing.service.steering import Steering
+from tests.fibbing.ospf.neighbour import Neighbour
 
 
 class Area:
@@ -25,6 +26,7 @@ class Area:
         self.broadcast = []
         self.stubs = {(u, plan.forwarding_interface(u, v).network): cost for (u, v), cost in self.costs.items()}
         self.externals = {(owner, plan.prefix(name)): REAL_METRIC for name, owner in network.prefixes.items()}
+        self.forwarding = {}
         self._plan = plan
 
     def set_cost(self, u, v, cost):
@@ -53,7 +55,8 @@ class Area:
             entries = b"".join(struct.pack("!IIBxH", *link) for link in listed)
             found[ROUTER, ids[router], ids[router]] = struct.pack("!BxH", 2, len(listed)) + entries
         for (router, prefix), metric in self.externals.items():
-            found[EXTERNAL, int(prefix[0]), ids[router]] = struct.pack("!IIII", int(prefix.netmask), metric, 0, 0)
+            body = struct.pack("!IIII", int(prefix.netmask), metric, int(self.forwarding.get(prefix, 0)), 0)
+            found[EXTERNAL, int(prefix[0]), ids[router]] = body
         return found
 
     def topology(self):
@@ -61,7 +64,7 @@ class Area:
         return Topology(lsas, self.ids[self.gateway], self.own_id)
 
 
-class Router(Speaker):
+class Router(Neighbour):
     """Speaks for a whole area."""
 
     def __init__(self, area, settings):

@@ -41,7 +41,28 @@ def announce_elsewhere(area):
     area.externals["new", T1] = 1
 
 
+def route_over_ospf_subnet(area, cost=10):
+    """As for a static route on t whose next hop is on a subnet that t announces."""
+    area.stubs["t", ELSEWHERE] = cost
+    area.forwarding[T1] = ELSEWHERE[9]
+
+
+def route_over_unknown_router(area):
+    add_router(area, t=50)
+    route_over_ospf_subnet(area)
+    area.stubs["new", ELSEWHERE] = 10
+
+
+def leak(area, router, length):
+    """An external route of this length to the forwarding addresses of s1 → s2."""
+    area.externals[router, IPv4Network((FORWARDING[2], length), strict=False)] = 2**31 + 20
+
+
 FAILURES = {
+    "s2 redistributes routes to the forwarding addresses of s1 → s2": lambda area: leak(area, "s2", 32),
+    "t redistributes routes to the forwarding addresses of s1 → s2": lambda area: leak(area, "t", 25),
+    "t1 (10.0.0.0/18) is announced by t with the forwarding address 203.0.113.9": route_over_ospf_subnet,
+    "by t with the forwarding address 203.0.113.9, and the lies were made for none": route_over_unknown_router,
     "link s2 – t is down": lambda area: area.fail("s2", "t"),
     "link s1 – t is down": lambda area: area.costs.pop(("t", "s1")),
     "router t cannot be reached": cut_off,
@@ -68,6 +89,9 @@ HARMLESS = {
     "another prefix": lambda area: area.externals.update({("s1", ELSEWHERE): 1}),
     "a standby announcement": lambda area: area.externals.update({("s2", T1): 2 * REAL_METRIC}),
     "a type 2 announcement": lambda area: area.externals.update({("s2", T1): 2**31}),
+    "the forwarding subnet as an external, which the link beats": lambda area: leak(area, "s2", 24),
+    "an external around the pool": lambda area: leak(area, "s2", 8),
+    "a forwarding address at no cost": lambda area: route_over_ospf_subnet(area, cost=0),
     "a subnet around the forwarding one": lambda area: area.stubs.update({("t", FORWARDING.supernet(4)): 1}),
 }
 
@@ -100,6 +124,7 @@ def test_keep_drops_only_the_lies_that_would_loop():
     assert {e.prefix for e in judge(lambda area: area.fail("s2", "t"), "keep").lies} == {PLAN.prefix("t2")}
     assert {e.prefix for e in judge(lambda area: area.externals.pop(("t", T1)), "keep").lies} == {PLAN.prefix("t2")}
     assert judge(lambda area: area.set_cost("t", "s1", 9), "keep").lies == LIES.externals
+    assert {e.prefix for e in judge(lambda area: leak(area, "s2", 32), "keep").lies} == {PLAN.prefix("t2")}
     assert judge(lambda area: add_router(area, s1=1, t=1), "keep").lies == []
 
 
