@@ -125,8 +125,10 @@ class OwnRouters:
 
     def spawn(self, node, *command, **options):
         """A Popen whose process is the command itself, so that signals reach it."""
-        pid = self._node(node)[0].pid
-        return self._popen(["nsenter", f"--target={pid}", "--net", "--mount", f"--wd={self.folder}", *command], options)
+        # Newer versions of nsenter look a `--target` up in their own PID namespace, where it may be another node.
+        namespaces = f"/proc/{self._node(node)[0].pid}/ns"
+        enter = ["nsenter", f"--net={namespaces}/net", f"--mount={namespaces}/mnt", f"--wd={self.folder}"]
+        return self._popen([*enter, *command], options)
 
     def run(self, node, *command, text=""):
         """The output of a command that must succeed. `text` is its input."""
