@@ -89,8 +89,8 @@ class Header:
         if len(data) - offset < HEADER_SIZE:
             raise MalformedError("an LSA header is cut short")
         age, *rest = _HEADER.unpack_from(data, offset)
-        fields = (min(age & ~_DO_NOT_AGE, MAX_AGE), *rest, bool(age & _DO_NOT_AGE))
-        return cls(*fields)
+        header = cls(min(age & ~_DO_NOT_AGE, MAX_AGE), *rest)
+        return replace(header, do_not_age=True) if age & _DO_NOT_AGE else header
 
     def compare(self, other: Header) -> int:
         """Positive if this instance is the newer, zero if both count as the same (section 13.1)."""

@@ -79,6 +79,12 @@ def link_state_ids(routers):
     return set(re.findall(r"^[\d.]+", listed, re.MULTILINE))
 
 
+def has_converged(routers, router):
+    """Whether the router has the six forwarding subnets as routes inside the area."""
+    table = routers.run(router, "vtysh", "-c", "show ip ospf route")
+    return len(re.findall(r"^N +100\.64\.", table, re.MULTILINE)) == 6
+
+
 def watch_routes(routers, router):
     """A function that gives {destination: what the kernel has done to its route since}, but for the steered one."""
     path = routers.folder / f"{router}.routes"
@@ -125,10 +131,14 @@ def test_no_route_changes_but_the_steered_one_when_a_prefix_and_a_router_go_and_
     routers.cable(("t", "ge-e", "10.9.3.1/30"), ("e", "ge-t", "10.9.3.2/30"))
     routers.run("e", "ip", "address", "add", edge_id, "dev", "lo")
     routers.configure("t", f"interface ge-e\n{QUICK}")
-    routers.frr("e", f"interface ge-t\n{QUICK}{edge}")
+    routers.frr("e", f"interface ge-t\n{QUICK}{edge}\n timers throttle lsa all 0")
+    # Each change raises the sequence number of its router-LSA, as a long life would.
+    routers.configure("e", "\n".join(["interface ge-t", *(f" ip ospf cost {cost}" for cost in range(1, 30))]))
     add_exported_lines(routers, cli, write)
-    eventually(lambda: "110/100010" in routers.run("a", "vtysh", "-c", "show ip route ospf"))
+    eventually(lambda: all(has_converged(routers, router) for router in "at"))
     eventually(lambda: routers.next_hops("a", edge_id), {"ge-t": 1})
+    # FRR computes external routes a second after the others.
+    time.sleep(2)
     watches = [watch_routes(routers, router) for router in "at"]
     controller = Running(routers)
     eventually(lambda: routers.next_hops("a", STEERED), SPLIT)
