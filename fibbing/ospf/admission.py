@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from ipaddress import IPv4Address
 
 from fibbing.ospf import packets
@@ -11,14 +12,18 @@ from fibbing.ospf.packets import Envelope, Hello, Packet
 
 HELLO_INTERVAL = 1
 DEAD_INTERVAL = 4
+# The clock for sequence numbers must outrun hellos and acknowledgements, or a lead once gained would stay for ever.
+# At this pace, 32 bits last from the start of 2024 until 2058.
+_NUMBERS_PER_SECOND = 4
+_FIRST_NUMBER_AT = datetime(2024, 1, 1, tzinfo=UTC).timestamp()
 
 
 @dataclass(frozen=True)
 class Settings:
     """`epoch` is the time of day, in seconds, at which the caller's clock read zero.
 
-    Each signed packet has a higher number than the last, as current FRR demands, and at least the time of day. So the
-    numbers can run ahead of the clock, and a router may then ignore a restarted speaker for one dead interval.
+    Signed packets are numbered by the time of day, so that a restart goes on above the numbers already used. Current
+    FRR demands a new number for each packet, so a burst runs ahead of that clock for a while.
     """
 
     area: int = 0
@@ -44,7 +49,8 @@ class Admission:
         data = packets.encode(self._id, packet, self._settings.area)
         if not self._signer:
             return data
-        self._sequence = max(self._sequence + 1, int(self._settings.epoch + now))
+        by_clock = int((self._settings.epoch + now - _FIRST_NUMBER_AT) * _NUMBERS_PER_SECOND)
+        self._sequence = max(self._sequence + 1, by_clock)
         return self._signer.sign(data, self._sequence)
 
     def admit(self, data: bytes, now: float) -> tuple[int, Packet] | None:

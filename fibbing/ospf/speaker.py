@@ -125,8 +125,8 @@ class Speaker:
         if not self.settings.key:
             return found
         return (
-            f"{found}. Or it refuses our authentication, which its log would say: after a restart, it takes our "
-            f"packets for replays for up to its dead interval of {self.settings.dead_interval} s (--adjacency-timeout)"
+            f"{found}. Or it refuses our authentication, which its log would say. After a restart it can take our "
+            "packets for replays for a while: check this machine's clock, or wait longer (--adjacency-timeout)"
         )
 
     def receive(self, data: bytes, now: float) -> None:

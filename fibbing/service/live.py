@@ -124,7 +124,7 @@ class LiveModel(OspfModel):
         return (
             f"{self._prefix_name(destination)} is announced by {self._name(offer.router)} with the forwarding address "
             f"{IPv4Address(offer.forwarding_address)}, and the lies were made for none "
-            "(take the subnet of that next hop out of OSPF, and redistribute it)"
+            "(take the subnet of that next hop out of OSPF, then remove the route and add it again)"
         )
 
     def _exits(self, offer: Announcement) -> list[tuple[int, int]]:

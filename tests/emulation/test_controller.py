@@ -248,20 +248,22 @@ def test_a_router_that_does_not_match_is_named_with_the_field(routers):
 
 
 FRR_KEYS = {
-    "md5": f" ip ospf authentication message-digest\n ip ospf message-digest-key 1 md5 {KEY}",
-    "hmac-sha-256": " ip ospf authentication key-chain own",
+    "md5": f"interface to-c\n ip ospf authentication message-digest\n ip ospf message-digest-key 1 md5 {KEY}",
+    "hmac-sha-256": (
+        f"key chain own\n key 1\n  key-string {KEY}\n  cryptographic-algorithm hmac-sha-256\n exit\nexit\n"
+        # FRR would go on signing with an MD5 key that is left on the interface.
+        "interface to-c\n no ip ospf message-digest-key 1\n ip ospf authentication key-chain own"
+    ),
 }
-KEY_CHAIN = f"key chain own\n key 1\n  key-string {KEY}\n  cryptographic-algorithm hmac-sha-256\n exit\nexit"
 
 
 @pytest.mark.long
 def test_frr_takes_each_kind_of_key_that_it_knows_also_after_a_restart(routers):
     build_triangle(routers)
-    commands = routers.run("s1", "vtysh", "-c", "configure", "-c", "interface to-c", "-c", "list")
-    has_key_chains = "ip ospf authentication key-chain" in commands
     write_key(routers, KEY)
-    for auth in FRR_KEYS if has_key_chains else ["md5"]:
-        routers.configure("s1", f"{KEY_CHAIN if auth != 'md5' else ''}\ninterface to-c\n{FRR_KEYS[auth]}")
+    version = re.search(r"FRRouting (\d+)", routers.run("s1", "vtysh", "-c", "show version"))
+    for auth in FRR_KEYS if int(version[1]) >= 10 else ["md5"]:
+        routers.configure("s1", FRR_KEYS[auth])
         for over_s2, split in ((0.5, EVEN), (0.75, UNEVEN)):
             save_lies(routers, over_s2)
             controller = Running(routers, "--auth", auth, "--key-file", "key")

@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import replace
+from datetime import UTC, datetime
 from ipaddress import IPv4Address, IPv4Interface
 
 import pytest
@@ -16,6 +17,7 @@ from tests.fibbing.ospf.test_speaker import Wire, externals
 
 MD5, SHA = SharedKey("md5", 1, b"secret"), SharedKey("hmac-sha-256", 1, b"secret")
 HELLO = packets.Hello(0xFFFFFFFC, 1, 4, ())
+TODAY = datetime(2027, 1, 1, tzinfo=UTC).timestamp()
 both_keys = pytest.mark.parametrize("key", [MD5, SHA], ids=lambda key: key.algorithm)
 
 
@@ -140,30 +142,37 @@ def test_a_router_that_repeats_numbers_may_repeat_its_hello():
 
 @both_keys
 def test_each_packet_has_a_higher_number_than_the_last_and_none_is_behind_the_clock(key):
-    admission = Admission(2, Settings(key=key, epoch=1000))
-    sent = [admission.seal(HELLO, now) for now in (0, 0.2, 0.9, 1.5, 60, 60)]
-    assert [packets.Envelope.decode(data).sequence for data in sent] == [1000, 1001, 1002, 1003, 1060, 1061]
+    admission = Admission(2, Settings(key=key, epoch=datetime(2024, 1, 1, 0, 1, tzinfo=UTC).timestamp()))
+    sent = [admission.seal(HELLO, now) for now in (0, 0, 0.1, 0.5, 10, 10)]
+    assert [packets.Envelope.decode(data).sequence for data in sent] == [240, 241, 242, 243, 280, 281]
 
 
-def restarted(seconds, **timers):
-    """A speaker that has told lies for so long, and is then started anew without any."""
-    wire = between(speaker(2, key=MD5, epoch=1e9, **timers), speaker(1, Neighbour, key=MD5, **timers))
-    wire.run(seconds, step=0.1)
-    assert len(wire.heard()) == 100
-    wire.own = speaker(2, key=MD5, epoch=1e9, **timers)
+def restarted(lies, seconds):
+    """A speaker that has told so many lies for so long, and is then started anew without any."""
+    wire = between(speaker(2, key=MD5, epoch=TODAY), speaker(1, Neighbour, key=MD5))
+    wire.own.announce(externals(range(lies)))
+    wire.run(seconds)
+    assert len(wire.heard()) == lies
+    wire.own = speaker(2, key=MD5, epoch=TODAY)
     return wire
 
 
-def test_a_restart_is_not_taken_for_a_replay_once_the_clock_has_caught_up():
-    wire = restarted(30, hello_interval=10, dead_interval=40)
+def test_a_restart_is_not_taken_for_a_replay():
+    wire = restarted(100, 0)
     wire.run(2)
     assert (wire.own.settled, wire.heard()) == (True, {})
 
 
-def test_a_restart_behind_the_last_number_waits_one_dead_interval_and_says_so():
-    wire = restarted(0)
+def test_the_clock_catches_up_with_a_burst():
+    wire = restarted(2000, 20)
+    wire.run(2)
+    assert (wire.own.settled, wire.peer.admission.dropped["replayed"]) == (True, 0)
+
+
+def test_a_restart_just_after_a_burst_waits_one_dead_interval_and_says_why():
+    wire = restarted(2000, 1)
     wire.run(2)
     assert wire.peer.admission.dropped["replayed"] > 0
-    assert "takes our packets for replays for up to its dead interval of 4 s" in wire.own.obstacle()
+    assert "take our packets for replays" in wire.own.obstacle()
     wire.run(4)
     assert (wire.own.settled, wire.heard()) == (True, {})
