@@ -57,7 +57,10 @@ packages_for() {
         echo git libatomic1
         if grep -qs '^ID=debian' "$etc/os-release"; then echo chromium; fi
     fi
-    if [[ $words == *" -m benchmarks "* ]]; then echo debootstrap git; fi
+    # These make a fresh Debian in a folder, and check the signatures of its packages.
+    case "${1:-}:${words// -e/ }" in
+    tox:*" debian13 "* | *" -m benchmarks "* | *" -m checks.fresh_root "*) echo debian-archive-keyring debootstrap git gpgv ;;
+    esac
     # ipmininet calls ssh-keygen when it is imported, and sysctl for each router.
     if [[ ${1:-} != coyote && ($words == *ipmininet* || $words == *" -m benchmarks "*) ]]; then echo openssh-client procps; fi
 }

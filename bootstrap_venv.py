@@ -98,10 +98,10 @@ def cache_is_writable() -> bool:
     return os.access(next(place for place in (cache, *cache.parents) if os.access(place, os.F_OK)), os.W_OK)
 
 
-def uv_install() -> tuple[list[str], dict[str, str]]:
-    """The command and the environment with which uv installs into this venv."""
+def uv_install(python: str | Path = sys.executable) -> tuple[list[str], dict[str, str]]:
+    """The command and the environment with which uv installs into the venv of `python`."""
     settings = pip_settings(subprocess.check_output(pip("config", "list"), text=True))
-    command = [str(UV), "pip", "install", "--python", sys.executable]
+    command = [str(UV), "pip", "install", "--python", str(python)]
     if settings.get("no-index", "").lower() in ("1", "on", "t", "true", "y", "yes"):
         command.append("--no-index")
     if not cache_is_writable():

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import psutil
 
-from benchmarks import fresh_root
 from benchmarks.common import PROJECT, Bench, log, table
+from checks import fresh_root
 
 _SIDES = {"The first release": "a3e52e9", "This one": "HEAD"}
 _PATIENCE = 900
@@ -19,11 +19,12 @@ _PATIENCE = 900
 def first_run(bench: Bench) -> str:
     rows = []
     # Not in `bench.out`: they hold files that only root can remove.
-    with tempfile.TemporaryDirectory() as folder:
-        fresh_root.make(Path(folder, "debian"))
+    with tempfile.TemporaryDirectory(dir=fresh_root.PARENT) as folder:
+        fresh_root.make(Path(folder, "debian"), "bookworm")
         for name, revision in _SIDES.items():
             root = Path(folder, revision)
-            fresh_root.copy_with_clone(Path(folder, "debian"), root, PROJECT, revision)
+            fresh_root.copy(Path(folder, "debian"), root)
+            fresh_root.add_clone(root, PROJECT, revision)
             seconds = until_first_datagram(root, bench.out / f"{revision}.log")
             size = subprocess.check_output(["du", "-sm", root / fresh_root.CLONE / ".venv"]).split()[0]
             rows.append((name, seconds, int(size)))

@@ -118,6 +118,23 @@ def test_only_the_vm_environment_gets_the_vms_packages(checkout, command):
     assert found == ({"vagrant", "qemu-utils"} if "-e" in command else set())
 
 
+@pytest.mark.parametrize(
+    ("command", "needed"),
+    [
+        ("tox -e debian13", True),
+        ("tox -edebian13", True),
+        ("tox run -e long,debian13,install", True),
+        ("python -m checks.fresh_root trixie", True),
+        ("python -m benchmarks first_run", True),
+        ("tox -e lowest", False),
+        ("coyote run debian13", False),
+    ],
+)
+def test_only_what_makes_a_fresh_root_gets_debootstrap_and_its_keys(checkout, command, needed):
+    wanted = {"debian-archive-keyring", "debootstrap", "gpgv"}
+    assert set(packages(checkout, command)) & wanted == (wanted if needed else set())
+
+
 @pytest.mark.parametrize(("status", "policy"), [(0, None), (100, "the administrator's")])
 def test_no_new_service_starts_or_is_enabled_even_if_apt_fails(checkout, status, policy):
     if policy:
