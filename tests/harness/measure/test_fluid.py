@@ -2,14 +2,25 @@ import numpy as np
 import pytest
 
 from harness import predict
-from harness.measure.fluid import flow
+from harness.measure.fluid import flow, pair_losses, path_losses, tunnel_flow
 from harness.measure.variance import split_variance
-from netmodel import Matrix, gravity
+from netmodel import Matrix, Routing, Tunnel, TunnelRouting, gravity
 from netmodel.routing import shares_of
 from optimizer import at_load, ecmp, utilization
 from tests.builders import duplex, random_network, random_routing, triangle, triangle_routing
 
 PHASES = [{("s2", "t2"): 2e6}, {("s1", "t1"): 1e6, ("s2", "t2"): 1e6}, {("s1", "t1"): 2e6}]
+
+# Of its 4, a sends 1 straight to c and 3 towards b, where 2 arrive. With b's own 1, that offers 3 to a link of 1.2.
+TWO_FULL = duplex(("a", "b", 2), ("b", "c", 1.2), ("a", "c", 5), prefixes={"c": "c"})
+TOO_MUCH = Matrix.from_flows(TWO_FULL, {("a", "c"): 4, ("b", "c"): 1})
+BY_SPLITS = Routing(TWO_FULL, {"c": {"a": {"b": 0.75, "c": 0.25}, "b": {"c": 1}}})
+LONG_WAY = Tunnel("a", "c", list("abc"), 0.75)
+SHORT_WAY = Tunnel("a", "c", list("ac"), 0.25)
+FROM_B = Tunnel("b", "c", list("bc"))
+BY_TUNNELS = TunnelRouting(TWO_FULL, [LONG_WAY, SHORT_WAY, FROM_B])
+# The long way passes 2/3 and then 2/5, so a delivers 1 + 3 × 4/15 = 1.8 of 4. Router c sends nothing.
+LOST_BY_SOURCE = [0.55, 0.6, 0]
 
 
 @pytest.mark.parametrize(
@@ -30,6 +41,26 @@ def test_an_overloaded_link_thins_the_traffic_behind_it():
     assert prediction.carried[network.link("b", "c")] == pytest.approx(0.75 / 4)
     assert prediction.offered[network.link("a", "b")] == pytest.approx(4)
     assert prediction.loss == pytest.approx(0.75)
+
+
+@pytest.mark.parametrize("routing", [BY_SPLITS, BY_TUNNELS], ids=["splits", "tunnels"])
+def test_two_full_links_in_a_row_thin_only_the_traffic_that_crosses_them(routing):
+    prediction = predict(routing, TOO_MUCH)
+    links = [TWO_FULL.link(*ends) for ends in ("ab", "bc", "ac")]
+    assert prediction.offered[links] == pytest.approx([3 / 2, 3 / 1.2, 1 / 5])
+    assert prediction.carried[links] == pytest.approx([1, 1, 1 / 5])
+    assert prediction.loss == pytest.approx(1 - (1.2 + 1) / 5)
+
+
+def test_a_pair_loses_at_each_full_link_on_its_way():
+    lost = pair_losses(TWO_FULL, BY_SPLITS.shares, predict(BY_SPLITS, TOO_MUCH))
+    assert lost[:, 0] == pytest.approx(LOST_BY_SOURCE)
+
+
+def test_a_pair_loses_at_each_full_link_of_its_tunnels():
+    paths = [tunnel_flow(TWO_FULL, tunnel, rate) for tunnel, rate in [(LONG_WAY, 3), (SHORT_WAY, 1), (FROM_B, 1)]]
+    lost = path_losses(TOO_MUCH, paths, predict(BY_TUNNELS, TOO_MUCH))
+    assert lost[:, 0] == pytest.approx(LOST_BY_SOURCE)
 
 
 @pytest.mark.parametrize("seed", range(5))

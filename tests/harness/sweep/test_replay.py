@@ -63,6 +63,45 @@ def test_an_adaptive_scheme_sees_only_the_past_and_is_scored_with_its_changes(sw
     assert (tmp_path / "out/figures/score-state.png").exists()
 
 
+def series_towards_c(rates):
+    """The rates from a and from b, twice over, as the first half of a series is not scored."""
+    rows = [f"2024-01-01 {hour:02}:00,{a}e5,{b}e5\n" for hour, (a, b) in enumerate(rates * 2)]
+    return "time,a>c,b>c\n" + "".join(rows)
+
+
+def test_the_scores_are_percentiles_of_the_intervals_that_have_traffic(sweep, write):
+    # ECMP's fullest link carries the larger rate. At best, the two links into c carry half of the sum each.
+    write("series.csv", series_towards_c([(4, 1), (3, 3), (0, 0), (2, 0), (3, 5), (1, 1)]))
+    assert sweep("ecmp").status == 0
+    result = load_sweep_result("out")
+    assert list(result.replay.relative) == pytest.approx([1.6, 1, 2, 1.25, 1])
+    (row,) = result.results.itertuples()
+    assert (row.replay_mean, row.replay_median, row.replay_max) == pytest.approx((1.37, 1.25, 2))
+    # The five scores in order stand at 0, 25, 50, 75 and 100%, so these lie 20/25 and 24/25 of the way from 1.6 to 2.
+    assert (row.replay_p95, row.replay_p99) == pytest.approx((1.92, 1.984))
+
+
+def test_a_failure_scores_the_mean_of_its_intervals_and_a_cut_is_left_out(sweep, write):
+    # Routers a to d are all linked, and e hangs off d.
+    write("links.csv", LINKS + "a,d,1M\nb,d,1M\nc,d,1M\nd,e,1M\n")
+    write("series.csv", series_towards_c([(1, 1), (1, 0), (1, 1)]))
+    assert sweep("ecmp", "failures: true").status == 0
+    # The link that is down: ECMP's fullest link over the best, when only a sends and when b does too.
+    by_hand = {
+        "ab": (1 / (1 / 2), 1 / (2 / 3)),
+        "ac": ((1 / 2) / (1 / 2), (3 / 2) / 1),
+        "ad": (1 / (1 / 2), 1 / (2 / 3)),
+        "bc": (1 / (1 / 2), (3 / 2) / 1),
+        "bd": (1 / (1 / 3), 1 / (2 / 3)),
+        "cd": (1 / (1 / 2), 1 / 1),
+    }
+    result = load_sweep_result("out")
+    scores = {row.source + row.target: row.score for row in result.failures.itertuples()}
+    assert scores == pytest.approx({link: (alone + 2 * both) / 3 for link, (alone, both) in by_hand.items()})
+    (row,) = result.results.itertuples()
+    assert (row.failure_mean, row.failure_max) == pytest.approx((29 / 18, 2))
+
+
 @pytest.mark.parametrize(
     ("scheme", "message"),
     [
