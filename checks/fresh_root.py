@@ -1,6 +1,7 @@
 """Run commands in a minimal Debian in a folder, as a user who has a copy of the project and may use sudo."""
 
 import argparse
+import fnmatch
 import os
 import re
 import shutil
@@ -79,8 +80,14 @@ def add_clone(root: Path, repository: Path, revision: str) -> None:
 
 def add_working_tree(root: Path) -> None:
     """Git is not asked for the files, as the project may have come without a repository."""
-    ignored = [line.rstrip("/") for line in (PROJECT / ".gitignore").read_text("utf-8").splitlines()]
-    shutil.copytree(PROJECT, root / CLONE, symlinks=True, ignore=shutil.ignore_patterns(".git", *ignored))
+    patterns = [".git", *(PROJECT / ".gitignore").read_text("utf-8").splitlines()]
+
+    def ignored(folder: str, names: list[str]) -> list[str]:
+        # A pattern that ends in a slash means folders alone: `build/` must not hide the script vm/build.
+        folders = [f"{name}/" for name in names if Path(folder, name).is_dir()]
+        return [name.rstrip("/") for pattern in patterns for name in fnmatch.filter(names + folders, pattern)]
+
+    shutil.copytree(PROJECT, root / CLONE, symlinks=True, ignore=ignored)
     _give_to_user(root)
 
 

@@ -4,15 +4,16 @@ permissions:
   contents: read
 jobs:
   test:
-    runs-on: ubuntu-latest
-    timeout-minutes: 60
+    # The host's AppArmor profiles also bind a privileged container, and later releases have some for FRR.
+    runs-on: ubuntu-24.04
+    timeout-minutes: 90
     strategy:
       fail-fast: false
       matrix:
         image: ["debian:12", "debian:13"]
     container:
       image: ${{ matrix.image }}
-      # The lab makes namespaces, and the kernel loads its modules on demand.
+      # The lab and the fresh Debian root make namespaces, and the kernel loads its modules on demand.
       options: --privileged
     steps:
       - uses: actions/checkout@v4
