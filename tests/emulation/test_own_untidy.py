@@ -85,17 +85,28 @@ def has_converged(routers, router):
     return len(re.findall(r"^N +100\.64\.", table, re.MULTILINE)) == 6
 
 
+def read_routes(text):
+    """(destination, its gateways in order of address) for each line of `ip -oneline`. A deleted route has none."""
+    for line in text.splitlines():
+        gateways = [] if line.startswith("Deleted") else sorted(re.findall(r"via (\S+)", line))
+        yield line.removeprefix("Deleted").split()[0], gateways
+
+
 def watch_routes(routers, router):
-    """A function that gives {destination: what the kernel has done to its route since}, but for the steered one."""
+    """A function that gives {destination: how its route has changed since}, but for the steered one."""
     path = routers.folder / f"{router}.routes"
     with path.open("w") as log:
         routers.spawn(router, "ip", "-4", "-oneline", "monitor", "route", stdout=log)
+    at_first = routers.run(router, "ip", "-4", "-oneline", "route")
 
     def changes():
+        routes = dict(read_routes(at_first))
         found = {}
-        for deleted, destination in re.findall(r"^(Deleted )?(\S+)", path.read_text(), re.MULTILINE):
-            if destination != STEERED:
-                found.setdefault(destination, []).append("gone" if deleted else "set")
+        for destination, gateways in read_routes(path.read_text()):
+            # Zebra at times installs a route again as it was.
+            if destination != STEERED and gateways != routes.get(destination):
+                found.setdefault(destination, []).append("set" if gateways else "gone")
+            routes[destination] = gateways
         return found
 
     return changes
