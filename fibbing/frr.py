@@ -96,8 +96,8 @@ def frr_configs(lies: LieSet) -> dict[str, dict[str, str]]:
     -------
     dict
         {router: {"zebra" or "ospfd": the text of its configuration}}. `vtysh -f` takes both. Where the site
-        enables OSPF by interface, "ip" has commands for `ip -batch`. Where it names a route map, each owner of a
-        prefix has "later", for a second `vtysh -f` once the rest is in force.
+        enables OSPF by interface, "ip" has commands for `ip -batch`. Where it names a route map for connected routes,
+        each owner of a prefix has "later", for a second `vtysh -f` once the rest is in force.
 
     Examples
     --------
@@ -155,11 +155,14 @@ def _additions(plan: AddressPlan, site: Site, router: str) -> dict[str, list[str
     parts = _links(plan, site, router)
     if not plan.prefixes_of(router):
         return parts
-    if site.frr_route_map:
-        # A `redistribute` would replace the user's own, so FRR must notice by itself that the map has changed. It looks
-        # 5 s later, and sees no change if a new address or `network` statement made it evaluate the map in between.
-        return parts | {"later": _route_map_entry(plan, router, site.frr_route_map)}
-    return parts | {"ospfd": [*_redistribution(plan, site, router), *parts["ospfd"]]}
+    if not site.frr_route_map:
+        return parts | {"ospfd": [*_redistribution(plan, site, router), *parts["ospfd"]]}
+    # A `redistribute` would replace the user's own, so FRR must notice by itself that the map has changed. It looks
+    # 5 s later, and sees no change if our other lines made it evaluate the map for connected routes in between.
+    entry = _route_map_entry(plan, router, site.frr_route_map)
+    if site.frr_source == "connected":
+        return parts | {"later": entry}
+    return parts | {"ospfd": [*entry, *parts["ospfd"]]}
 
 
 def _links(plan: AddressPlan, site: Site, router: str) -> dict[str, list[str]]:

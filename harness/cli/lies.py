@@ -41,7 +41,7 @@ def main(options: Namespace, output: Output) -> int:
         if folder:
             _write_configs(folder, configs(lies))
             output.line(f"Wrote {folder}. {_where_the_controller_goes(lies)}")
-    if options.frr and lies.site and lies.site.frr_route_map:
+    if options.frr and any("later" in parts for parts in frr_configs(lies).values()):
         output.note("note: on each owner of a prefix, enter ROUTER.later.conf 2 s or more after ROUTER.conf.")
     if options.bird and lies.site and lies.plan.cost_scale > 1:
         output.note(f"note: multiply the costs in your own BIRD configurations by {lies.plan.cost_scale}.")

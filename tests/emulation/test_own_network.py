@@ -232,8 +232,6 @@ def test_frr_by_interface_on_broadcast_links_with_kernel_routes_that_are_redistr
     for router in NETWORK.routers:
         Frr().add(routers, router)
         routers.run(router, "ip", "-batch", f"export/{router}.ip")
-    for owner in NETWORK.prefixes.values():
-        routers.run(owner, "vtysh", "-f", f"export/{owner}.later.conf")
     await_routes(routers, SECOND, 60)
     check_split(routers, SECOND)
     assert routers.next_hops("a", "198.51.100.0/24") == ECMP

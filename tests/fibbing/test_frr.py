@@ -31,9 +31,14 @@ def test_a_site_s_lines_leave_the_router_s_own_settings_alone():
         assert ("redistribute connected route-map coyote" in text) == (router == "t")
 
 
-@pytest.mark.parametrize("enabled_by", ["network", "interface"])
-def test_the_owner_s_own_route_map_is_changed_apart_from_all_else(enabled_by):
-    site = site_for(triangle(), frr_route_map="own", frr_enabled_by=enabled_by)
-    configs = frr_configs(compile_lies(triangle_routing(), site=site))
+def test_the_owner_s_own_route_map_is_changed_apart_from_all_else_for_connected_routes():
+    configs = frr_configs(compile_lies(triangle_routing(), site=site_for(triangle(), frr_route_map="own")))
     assert "route-map own permit 1\n" in configs["t"].pop("later")
     assert not re.search("later|route-map|prefix-list|redistribute", str(configs))
+
+
+@pytest.mark.parametrize("keys", [{"frr_source": "static"}, {"frr_source": "kernel"}])
+def test_where_one_file_is_enough_there_is_no_second(keys):
+    configs = frr_configs(compile_lies(triangle_routing(), site=site_for(triangle(), frr_route_map="own", **keys)))
+    assert "route-map own permit 1\n" in configs["t"]["ospfd"]
+    assert "later" not in configs["t"]
