@@ -140,7 +140,7 @@ class PairJudge:
         delay = float((waiting / (self._pace.packets(1) * self._network.capacities)).sum())
         rate = max(float(step.matrix.rates[self._cell(pair)]) for step in self._steps[index - 1 : index + 1])
         seconds = end - stage.start + delay + 2 * TICK
-        return self._pace.packets(rate) * seconds + self._pace.burst(rate) if rate else 0
+        return math.ceil(self._pace.packets(rate) * seconds + self._pace.burst(rate)) if rate else 0
 
 
 def _counts(pair: PairReading) -> str:

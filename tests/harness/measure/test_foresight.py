@@ -47,6 +47,13 @@ def test_each_interval_of_a_trace_gets_its_own_length():
     assert schedule(trace, Auto([3, 3, 3])).lengths(AT_RANDOM) == [3, 5.1, 3]
 
 
+def test_an_interval_after_an_overload_waits_for_the_queue_to_drain():
+    # The queue holds 250 datagrams, and drains by 100 a second. Then come 0.2 s to spare, and 0.9 s in which
+    # a bucket of 20, the 20 that may be left and one more are at most 5% of the link.
+    trace = MatrixSet([flow(1.5e6), flow(9e5)], ["one", "two"])
+    assert schedule(trace, routing=ecmp(triangle())).lengths(AT_RANDOM) == [1.5, 3.6]
+
+
 def test_events_keep_their_times_and_a_stage_that_they_cut_short_is_foreseen():
     phase = schedule(flow(9e5), events=[Event(2, link_down=("s1", "s2"))])
     # Then nothing is split: 3 s for the routes, one to settle and the least that is judged.

@@ -5,13 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from fibbing import deploy
 from harness import Pace
+from harness.measure.accounting import account
+from harness.measure.measurement import Loss
 from harness.measure.recording import Passages
+from harness.measure.timetable import State, steps
 from netmodel import Matrix
 from optimizer import ecmp
 from scenarios import Event
 from tests.builders import duplex, triangle
-from tests.harness.measure.recordings import IN_TURN, judged, recording_of
+from tests.harness.measure.recordings import IN_TURN, judged, listed, recording_of
 
 BY_MATRIX = Pace(1, 125, in_turn=True, sender="matrix")
 LINE = duplex(("a", "b", 1e6), ("b", "t", 1e6), ("c", "t", 1e6), prefixes={"t": "t"})
@@ -124,20 +128,58 @@ def test_a_pair_cannot_lose_at_a_queue_that_is_not_on_its_way():
     assert failure.startswith("Pair c → t lost 1 of 100 datagrams")
 
 
-@pytest.mark.parametrize(("tick", "verdict"), [(15, "failed"), (25, "passed"), (50, "failed")])
-def test_a_missing_route_is_excused_only_in_the_outage_after_an_event(tick, verdict):
-    # The link that fails at tick 20 carries nothing. Routes change for the last time at tick 30.
-    routing = ecmp(triangle())
+PLAIN = ecmp(triangle())
+TICKS = np.arange(61)
+
+
+def after_an_event(event, tick=25, lost=1, **changes):
+    """s1 sends 500 datagrams a second to t, and has no route for some at this tick.
+
+    The event comes at tick 20 and takes no link of theirs. Routes change for the last time at tick 30.
+    """
     matrix = Matrix.from_flows(triangle(), {("s1", "t1"): 5e5})
-    sound = recording_of(routing, matrix, seconds=6)
-    ticks = np.arange(61)
+    sound = recording_of(PLAIN, matrix, seconds=6)
+    later = State(deploy(PLAIN)).after(event).setting.forwarding
     recording = replace(
         sound,
-        rerouted=np.outer(ticks == 30, [True, False, False]),
+        rerouted=np.outer(TICKS == 30, [True, False, False]),
         step_times=[0.0, 2.0],
-        fibs=sound.fibs * 2,
-        no_route=np.outer(ticks >= tick, [1, 0, 0]),
-        totals=replace(sound.totals, delivered=2999, no_route=np.array([1, 0, 0])),
-        pairs={("s1", "t1"): (3000, 2999)},
+        fibs=[*sound.fibs, listed(later)],
+        no_route=np.outer(np.less_equal(tick, TICKS), [lost, 0, 0]),
+        totals=replace(sound.totals, delivered=3000 - lost, no_route=np.array([lost, 0, 0])),
+        pairs={("s1", "t1"): (3000, 3000 - lost)},
     )
-    assert judged(recording, routing, matrix, events=[Event(2, link_down=("s1", "s2"))]).verdict == verdict
+    return judged(replace(recording, **changes), PLAIN, matrix, events=[event])
+
+
+CUT = Event(2, link_down=("s1", "s2"))
+
+
+@pytest.mark.parametrize(("tick", "verdict"), [(19, "failed"), (20, "passed"), (38, "passed"), (39, "failed")])
+def test_a_missing_route_is_excused_only_in_the_outage_after_an_event(tick, verdict):
+    assert after_an_event(CUT, tick).verdict == verdict
+
+
+@pytest.mark.parametrize(("lost", "verdict"), [(3, "passed"), (4, "failed")])
+def test_datagrams_that_waited_in_a_queue_may_meet_the_outage_late(lost, verdict):
+    waiting = np.outer(TICKS == 38, [3, 0, 0, 0, 0, 0])
+    assert after_an_event(CUT, 40, lost, link_waiting=waiting).verdict == verdict
+
+
+@pytest.mark.parametrize(("lost", "verdict"), [(1005, "passed"), (1006, "failed")])
+def test_a_pair_loses_no_more_in_an_outage_than_it_sent_into_it(lost, verdict):
+    # From 2 s to 3.8 s, and a tick on each side, are 1,000 datagrams. The sender may be 5 ahead.
+    assert after_an_event(CUT, lost=lost).verdict == verdict
+
+
+def test_a_predicted_black_hole_excuses_its_router_but_no_other_pair():
+    down = Event(2, router_down="s2")
+    assert after_an_event(down, 50).verdict == "passed"
+    (failure,) = after_an_event(down, 50, 1100).failures
+    assert failure.startswith("Pair s1 → t1 lost 1,100 of 3,000")
+
+
+@pytest.mark.parametrize(("link", "cause"), [(("b", "t"), "link failure"), (("c", "t"), "discarded")])
+def test_only_a_link_that_went_down_may_lose_what_it_held(link, cause):
+    timetable = steps(State(deploy(ROUTING)), MATRIX, 4, [Event(2, link_down=link)])
+    assert account(losing_one("link").totals, timetable).losses == (Loss(cause, "b → t", 1),)
