@@ -71,8 +71,8 @@ class AddressPlan:
             return 1
         network = self.network
         longest = max(float(network.distances.max()), 1.0)
-        room = min(MAX_WEIGHT // network.weights.max(), (INFINITE_METRIC - 1 - REAL_METRIC) // longest)
-        return int(max(1, min(len(network.routers), room)))
+        room = min(MAX_WEIGHT // int(network.weights.max()), int((INFINITE_METRIC - 1 - REAL_METRIC) // longest))
+        return max(1, min(len(network.routers), room))
 
     @cached_property
     def costs(self) -> Ints:

@@ -2,8 +2,10 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from netmodel.network import Floats, Ints
 from optimizer.clock import Clock
@@ -57,6 +59,7 @@ class Estimator:
     def around(self, shares: Floats, loads: Singles, clock: Clock) -> Estimate:
         """`loads` [destination, source, resource] are those of `shares`."""
         listed, scored = (np.tensordot(loads, sent, ((0, 1), (0, 1))) for sent in (self._matrices, self._samples))
+        ratios: NDArray[np.floating[Any]]
         if self._problem.matrices:
             ratios, priced = listed.max(axis=1), _NO_PRICES
         else:
