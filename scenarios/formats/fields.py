@@ -104,7 +104,7 @@ NextHops = Annotated[
     AfterValidator(check_max_next_hops),
     WithJsonSchema({"type": "integer", "minimum": 1, "maximum": MAX_NEXT_HOPS}),
 ]
-Seconds = Annotated[float | Literal["auto"], _read(seconds), _NUMERIC]
+Seconds = Annotated[float | Literal["auto"], _read(seconds), PlainSerializer(lambda value: value), _NUMERIC]
 Fraction = Annotated[float, _read(fraction), _NUMERIC]
 Length = Annotated[Span, _read(parse_span), PlainSerializer(format_span), _NUMERIC]
 Rate = Annotated[float, _read(lambda text: parse_rate(text, "the value")), _NUMERIC]
