@@ -1,3 +1,6 @@
+from itertools import count
+from types import SimpleNamespace
+
 import pytest
 
 from harness.lab import machine
@@ -20,3 +23,11 @@ def test_a_slow_machine_pays_for_the_lab_itself_before_any_traffic(speed, datagr
     traffic = Matrix.from_flows(triangle(), {("s1", "t1"): 1e9})
     pace = choose_pace([(ecmp(triangle()), traffic)], speed, sender="matrix")
     assert pace.packets(1e9) == pytest.approx(datagrams, rel=0.05)
+
+
+@pytest.mark.parametrize(("elapsed", "speed"), [(0.01, 100_000), (0.016, 62_500), (0.3, 50_000)])
+def test_other_work_takes_at_most_half_of_the_measured_speed(monkeypatch, elapsed, speed):
+    clocks = SimpleNamespace(perf_counter=count(step=elapsed).__next__, thread_time=count(step=0.01).__next__)
+    monkeypatch.setattr(machine, "time", clocks)
+    monkeypatch.setattr(machine, "usable_cores", lambda: 1)
+    assert machine.loopback_rate() == pytest.approx(speed)
