@@ -13,6 +13,8 @@ CONTROLLER_INTERFACE = "controller"
 # The kernel deletes a link's nexthop objects when it goes down. Zebra 8.4 still takes those of
 # lies for installed, and leaves them out of the routes once the link is back.
 ZEBRA_LINE = "no zebra nexthop kernel enable"
+# Any tag but 0, which a route has by default, would do.
+_TAG = 1
 # An intra-area route would beat every lie, so real prefixes are externals too.
 REDISTRIBUTE_LINE = f"redistribute connected metric {REAL_METRIC} metric-type 1 route-map coyote"
 _CONTROLLER_LINES = (
@@ -157,12 +159,13 @@ def _additions(plan: AddressPlan, site: Site, router: str) -> dict[str, list[str
         return parts
     if not site.frr_route_map:
         return parts | {"ospfd": [*_redistribution(plan, site, router), *parts["ospfd"]]}
-    # A `redistribute` would replace the user's own, so FRR must notice by itself that the map has changed. It looks
-    # 5 s later, and sees no change if our other lines made it evaluate the map for connected routes in between.
-    entry = _route_map_entry(plan, router, site.frr_route_map)
+    # A `redistribute` would replace the user's own, so FRR must notice by itself that the map has changed.
+    parts["ospfd"] = [*_route_map_entry(plan, router, site.frr_route_map), *parts["ospfd"]]
     if site.frr_source == "connected":
-        return parts | {"later": entry}
-    return parts | {"ospfd": [*entry, *parts["ospfd"]]}
+        # It looks 5 s later, and sees no change if our other lines made it evaluate the map for connected routes in
+        # between. A tag that is set after them is a change that it does see, and it then announces the metric too.
+        parts["later"] = [f"route-map {site.frr_route_map} permit 1", f" set tag {_TAG}"]
+    return parts
 
 
 def _links(plan: AddressPlan, site: Site, router: str) -> dict[str, list[str]]:

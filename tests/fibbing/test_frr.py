@@ -31,14 +31,9 @@ def test_a_site_s_lines_leave_the_router_s_own_settings_alone():
         assert ("redistribute connected route-map coyote" in text) == (router == "t")
 
 
-def test_the_owner_s_own_route_map_is_changed_apart_from_all_else_for_connected_routes():
-    configs = frr_configs(compile_lies(triangle_routing(), site=site_for(triangle(), frr_route_map="own")))
-    assert "route-map own permit 1\n" in configs["t"].pop("later")
-    assert not re.search("later|route-map|prefix-list|redistribute", str(configs))
-
-
-@pytest.mark.parametrize("keys", [{"frr_source": "static"}, {"frr_source": "kernel"}])
-def test_where_one_file_is_enough_there_is_no_second(keys):
-    configs = frr_configs(compile_lies(triangle_routing(), site=site_for(triangle(), frr_route_map="own", **keys)))
-    assert "route-map own permit 1\n" in configs["t"]["ospfd"]
-    assert "later" not in configs["t"]
+@pytest.mark.parametrize(("source", "later"), [("connected", "route-map own permit 1\n set tag 1\n"), ("kernel", None)])
+def test_the_first_file_has_the_whole_entry_and_connected_routes_get_a_change_later(source, later):
+    site = site_for(triangle(), frr_route_map="own", frr_source=source)
+    configs = frr_configs(compile_lies(triangle_routing(), site=site))
+    assert "route-map own permit 1\n match ip address prefix-list coyote\n set metric 100000\n" in configs["t"]["ospfd"]
+    assert [config.get("later") for config in configs.values()] == [None, None, later]
