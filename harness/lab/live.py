@@ -16,7 +16,7 @@ from harness.lab.daemons import daemons_of
 from harness.lab.daemons.limits import NextHopLimit, refuse_cut_splits
 from harness.lab.logs import LabFolder, log_folder_name
 from harness.lab.pacing import pace_for, processes_for
-from harness.lab.retakes import is_worth_retaking, retake_note, slower
+from harness.lab.retakes import UNDOING, is_worth_retaking, retake_note, slower
 from harness.lab.sandbox import Sandbox
 from harness.lab.senders import NoConnectionError, UnansweredError
 from harness.measure.foresight import Auto, Length, Schedule
@@ -384,9 +384,9 @@ class Lab:
         try:
             wrong = self._sandbox.call("become", self._state.setting)
         except MachineError as error:
-            return replace(measurement, troubles=(*measurement.troubles, f"While the events were undone: {error}"))
+            return replace(measurement, troubles=(*measurement.troubles, f"{UNDOING}: {error}"))
         except CheckError as error:
-            return _with_failure(measurement, f"While the events were undone: {error}")
+            return _with_failure(measurement, f"{UNDOING}: {error}")
         after = tuple(f"After the events were undone: {self.describe(mismatch)}" for mismatch in wrong)
         return replace(measurement, failures=measurement.failures + after, wrong_fibs=measurement.wrong_fibs + after)
 

@@ -11,11 +11,14 @@ from harness.measure.recording import Recording
 # How often scenarios and sweeps take a phase again.
 RETAKES = 2
 _FACTORS = (0.5, 0.7, 0.9)
+# How a message begins that is about the time after the traffic.
+UNDOING = "While the events were undone"
 
 
 def is_worth_retaking(measurement: Measurement, recording: Recording) -> bool:
-    """A failure stands. And a process that died, or an adjacency that fell, is not mended by less traffic."""
-    return measurement.verdict == "invalid" and not (recording.daemon_faults or recording.sender_faults)
+    """A failure stands. And less traffic mends no dead process, fallen adjacency or OSPF that does not settle."""
+    unsettled = any(fault.startswith(UNDOING) for fault in measurement.machine_faults)
+    return measurement.verdict == "invalid" and not (recording.daemon_faults or recording.sender_faults or unsettled)
 
 
 def slower(schedule: Schedule, pace: Pace) -> Pace:

@@ -154,4 +154,5 @@ def _describe(stray: Loss, suspects: Sequence[PairReading]) -> str:
     if stray.place == NO_PLACE:
         fate = f"lost at {NO_PLACE}"
     pairs = f" {listing(map(_counts, suspects), 4)}." if suspects else ""
-    return f"{stray.datagrams:,} datagrams were {fate}; the prediction loses none there.{pairs}"
+    lost = "1 datagram was" if stray.datagrams == 1 else f"{stray.datagrams:,} datagrams were"
+    return f"{lost} {fate}; the prediction loses none there.{pairs}"

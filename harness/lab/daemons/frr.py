@@ -3,7 +3,9 @@
 import json
 import re
 import shutil
+from collections.abc import Sequence
 from contextlib import suppress
+from ipaddress import IPv4Network
 
 from fibbing import frr
 from fibbing.addressing import DESTINATIONS, HOSTS, AddressPlan
@@ -55,15 +57,7 @@ class Frr(Daemon):
         self._vtysh("configure terminal", *self._announcements(), only="ospfd")
 
     def _announcements(self) -> list[str]:
-        owned = self._prefixes(own=True)
-        return [
-            f"interface {frr.HOST_INTERFACE}",
-            *(f"ip ospf passive {prefix[1]}" for prefix in owned),
-            "router ospf",
-            *(f"{'' if self._intra_area else 'no '}network {prefix} area 0" for prefix in owned),
-            # FRR does not redistribute a prefix again just because it has left the area.
-            *(() if self._intra_area else ("no redistribute connected", frr.REDISTRIBUTE_LINE)),
-        ]
+        return announcement_lines(self._prefixes(own=True), intra_area=self._intra_area)
 
     def _routes(self, *, intra_area: bool) -> set[str]:
         routes = json.loads(self._vtysh("show ip ospf route json", only="ospfd") or "{}")
@@ -75,6 +69,19 @@ class Frr(Daemon):
     def _vtysh(self, *commands: str, only: str = "") -> str:
         words = (word for command in commands for word in ("-c", command))
         return self._node.run("vtysh", *(("-d", only) if only else ()), *words)
+
+
+def announcement_lines(owned: Sequence[IPv4Network], *, intra_area: bool) -> list[str]:
+    """What makes a running ospfd announce its prefixes inside the area, or else as externals."""
+    return [
+        f"interface {frr.HOST_INTERFACE}",
+        *(f"ip ospf passive {prefix[1]}" for prefix in owned),
+        "router ospf",
+        *(f"{'' if intra_area else 'no '}network {prefix} area 0" for prefix in owned),
+        # FRR does not redistribute a prefix just because it has left the area, but does when the line is repeated.
+        # If the line is removed first, FRR 8.4 on a busy machine now and then makes the prefix a type-2 external.
+        *(() if intra_area else (frr.REDISTRIBUTE_LINE,)),
+    ]
 
 
 def _needs_mgmtd() -> bool:
