@@ -120,7 +120,8 @@ class AddressPlan:
     def link_state_ids(self, destination: str) -> list[range]:
         """The addresses that can name a prefix's lies: its own, less those of the prefixes nested in it."""
         prefix = self.prefix(destination)
-        start, stop = int(prefix.network_address), int(prefix.broadcast_address) + 1
+        start = int(prefix.network_address)
+        stop = int(prefix.broadcast_address) + 1
         free = []
         for inner in self._in_order[bisect_right(self._in_order, prefix) :]:
             if int(inner.network_address) >= stop:
@@ -144,7 +145,8 @@ class AddressPlan:
 
     def interface(self, router: str, neighbour: str) -> IPv4Interface:
         """The router's own address on its link to a neighbour, where there is no site."""
-        out, back = self.network.index_of_link(router, neighbour), self.network.index_of_link(neighbour, router)
+        out = self.network.index_of_link(router, neighbour)
+        back = self.network.index_of_link(neighbour, router)
         return IPv4Interface((int(_LINKS) + 4 * min(out, back) + (1 if out < back else 2), 30))
 
     @cached_property

@@ -32,7 +32,8 @@ def ospf_lines(
     stubs = [plan.host_gateway(router).network, *(owned if intra_area else ())]
     area = [_interface(HOST_INTERFACE, subnet, "stub yes") for subnet in stubs]
     for neighbour in plan.neighbours(router):
-        name, cost = interface_name(plan, neighbour), plan.cost(router, neighbour)
+        name = interface_name(plan, neighbour)
+        cost = plan.cost(router, neighbour)
         area += [
             _interface(name, plan.interface(router, neighbour).network, "type ptp", f"cost {cost}", *link_lines),
             _forwarding_stub(plan, router, neighbour, name),
@@ -96,7 +97,9 @@ def _whole(plan: AddressPlan, router: str, *, controller: bool) -> dict[str, lis
 
 
 def _additions(plan: AddressPlan, site: Site, router: str) -> dict[str, list[str]]:
-    owned, area, added = plan.prefixes_of(router), [], {}
+    owned = plan.prefixes_of(router)
+    area = []
+    added = {}
     for neighbour, interface in site.interfaces[router].items():
         added[interface] = [str(plan.forwarding_interface(router, neighbour))]
         if plan.cost_scale > 1:

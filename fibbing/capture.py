@@ -14,7 +14,8 @@ _LSAS_PER_PACKET = 40
 
 
 def pcap(lies: LieSet) -> bytes:
-    plan, router = lies.plan, int(lies.plan.controller_id)
+    plan = lies.plan
+    router = int(lies.plan.controller_id)
     lsas = [Lsa.build((EXTERNAL, int(e.link_state_id), router), FIRST_SEQUENCE, e.body()) for e in lies.externals]
     records = []
     for start in range(0, len(lsas), _LSAS_PER_PACKET):

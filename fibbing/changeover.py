@@ -30,7 +30,8 @@ def changeover(model: OspfModel, told: Iterable[External], wanted: Iterable[Exte
 
     Raises CheckError if either set loops, or no order is found.
     """
-    old, new = _by_prefix(told), _by_prefix(wanted)
+    old = _by_prefix(told)
+    new = _by_prefix(wanted)
     names = {model.plan.prefix(name): name for name in model.plan.network.destinations}
     ways = []
     for prefix in {**old, **new}:
@@ -59,7 +60,10 @@ class _Destination:
     """Each slot of `Transients` is a link-state ID with a forwarding address, so that a new metric replaces the old."""
 
     def __init__(self, model: OspfModel, name: str, told: Sequence[External], wanted: Sequence[External]) -> None:
-        self._model, self._name, self._prefix, self._first = model, name, model.plan.prefix(name), list(told)
+        self._model = model
+        self._name = name
+        self._prefix = model.plan.prefix(name)
+        self._first = list(told)
         self._taken = {external.link_state_id for external in told}
         self._ids = map(IPv4Address, chain(*model.plan.link_state_ids(name)))
         self._told = [external for external in told if self._counts(external)]
@@ -112,27 +116,34 @@ class _Destination:
         return np.array([self._model.plan.link_of(slot.forwarding_address) for slot in self._slots], dtype=np.int64)
 
     def _ends(self) -> tuple[Transients, Floats, Floats]:
-        network, links = self._model.plan.network, self._links()
+        network = self._model.plan.network
+        links = self._links()
         start, end = np.full((2, len(links)), np.inf)
         start[: len(self._told)] = [external.metric for external in self._told]
         end[self._wanted_slots] = [external.metric for external in self._wanted]
-        owner, costs = int(network.owners[network.index_of_destination(self._name)]), self._model.costs[links]
+        owner = int(network.owners[network.index_of_destination(self._name)])
+        costs = self._model.costs[links]
         return Transients(self._model, owner, links), start + costs, end + costs
 
     def _pinned_way(self) -> list[Floats] | None:
-        old_pins, new_pins = self._pins(self._told), self._pins(self._wanted)
+        old_pins = self._pins(self._told)
+        new_pins = self._pins(self._wanted)
         transients, start, end = self._ends()
-        old, new = transients.costs(start), transients.costs(end)
+        old = transients.costs(start)
+        new = transients.costs(end)
         floor = transients.apart(np.minimum(old, new))
-        down, up = transients.sink(old_pins, old, floor), transients.sink(new_pins, new, floor)
+        down = transients.sink(old_pins, old, floor)
+        up = transients.sink(new_pins, new, floor)
         if not (down and up and (across := transients.switch(down[-1], up[-1]))):
             return None
-        pinned, unpinned = np.minimum(start, down[0]), np.minimum(end, up[0])
+        pinned = np.minimum(start, down[0])
+        unpinned = np.minimum(end, up[0])
         return transients.shortened([start, pinned, *down, *across, *reversed(up), unpinned, end])
 
     def _pins(self, externals: Sequence[External]) -> list[int]:
         """A slot for every next hop that these lies give any router, so that the splits stay as they are."""
-        plan, slots = self._model.plan, {slot.forwarding_address: n for n, slot in enumerate(self._slots)}
+        plan = self._model.plan
+        slots = {slot.forwarding_address: n for n, slot in enumerate(self._slots)}
         return [
             slots[address] if address in slots else self._add(External(self._prefix, self._free_id(), address, 0))
             for router, hops in self._model.next_hops(self._name, externals).items()

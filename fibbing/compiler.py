@@ -62,7 +62,8 @@ def compile_lies(routing: Routing, *, within: Network | None = None, site: Site 
     network = within or routing.network
     plan = AddressPlan(as_addressed(site, network) if site else network, site)
     failed = [link.pair for link in network.links if link.pair not in routing.network.link_index]
-    model, tables = OspfModel(plan, failed), routing.next_hops()
+    model = OspfModel(plan, failed)
+    tables = routing.next_hops()
     if site:
         tables = {name: tables[like] for name, (like, _) in named_prefixes(site).items() if like in tables}
     lies = (lie for destination, table in tables.items() for lie in _compile(model, destination, table))
@@ -70,7 +71,8 @@ def compile_lies(routing: Routing, *, within: Network | None = None, site: Site 
 
 
 def _compile(model: OspfModel, destination: str, table: _Table) -> list[Lie]:
-    plan, network = model.plan, model.plan.network
+    plan = model.plan
+    network = model.plan.network
     owner = network.index_of_router(network.prefixes[destination])
     offered = _offered_costs(model, owner, table)
     lacking = []
@@ -91,7 +93,8 @@ def _offered_costs(model: OspfModel, owner: int, table: _Table) -> dict[str, int
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import dijkstra
 
-    network, up = model.plan.network, model.up
+    network = model.plan.network
+    up = model.up
     lengths = model.plan.costs - 1.0
     lengths[[network.index_of_link(router, hop) for router, hops in table.items() for hop in hops]] += 1
     # In a sparse matrix, a stored zero is still a link.
@@ -106,7 +109,8 @@ def _lies(plan: AddressPlan, destination: str, lacking: list[tuple[str, str, int
     A lie's link-state ID follows from its forwarding address where possible. One that two sets
     share is then the same LSA in both, and is not flooded again.
     """
-    prefix, links = plan.prefix(destination), len(plan.network.links)
+    prefix = plan.prefix(destination)
+    links = len(plan.network.links)
     ids = _LinkStateIds(plan, destination, sum(count for _, _, count, _ in lacking))
     lies = []
     for router, hop, count, metric in lacking:

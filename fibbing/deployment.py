@@ -178,7 +178,8 @@ def remainder(network: Network, down: Failure) -> Network | None:
 
 def loops_and_black_holes(network: Network, forwarding: NextHops) -> tuple[list[str], list[str]]:
     """(loops, black holes) in words, one per destination that has any."""
-    loops, holes = [], []
+    loops = []
+    holes = []
     for destination, table in forwarding.items():
         if loop := find_loop(table):
             loops.append(f"{destination}: {' → '.join(loop)}")

@@ -162,7 +162,8 @@ def load_lies(path: PathLike) -> LieSet:
         if document.get("format_version") in (_WITH_SITE, str(_WITH_SITE)):
             site = Site(**document["site"])
         else:
-            site, document = None, read_document(path)
+            site = None
+            document = read_document(path)
         network = network_from(document)
         lies = []
         for entry in document["lies"]:

@@ -35,9 +35,12 @@ class OspfModel:
     ) -> None:
         network = plan.network
         down = {frozenset(pair) for pair in failed}
-        self.plan, self.costs = plan, plan.costs if costs is None else costs
+        self.plan = plan
+        self.costs = plan.costs if costs is None else costs
         self.up = np.array([frozenset(link.pair) not in down for link in network.links])
-        tails, heads, costs = network.tails, network.heads, self.costs
+        tails = network.tails
+        heads = network.heads
+        costs = self.costs
         self.distance = shortest_distances(len(network.routers), tails[self.up], heads[self.up], costs[self.up])
         # [link, router] whether the link begins a shortest path to the router.
         self.leads = (
@@ -58,7 +61,8 @@ class OspfModel:
 
     def next_hops(self, destination: str, externals: Iterable[External]) -> dict[str, dict[str, int]]:
         """{router: {neighbour: how often}} for one prefix. A router with no route is left out."""
-        plan, network = self.plan, self.plan.network
+        plan = self.plan
+        network = self.plan.network
         owner = int(network.owners[network.index_of_destination(destination)])
         # Each path is (the router at which it leaves the area, its cost from there, its last link).
         addresses: dict[tuple[int, int], set[IPv4Address]] = defaultdict(set)

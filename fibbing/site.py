@@ -140,7 +140,8 @@ class Site:
                 f"{given[0]} needs {' and '.join(missing)}. Give all three, or none if you set the link up yourself.",
                 given[0],
             )
-        router, interface = str(self.controller_router), self.controller_interface
+        router = str(self.controller_router)
+        interface = self.controller_interface
         if router not in self.router_ids:
             raise SiteError(unknown("router", router, self.router_ids).cause, "controller_router")
         _check_word(interface, "an interface", 15, "controller_interface")
@@ -199,7 +200,8 @@ def as_addressed(site: Site, network: Network) -> Network:
 
 
 def _check_names(kind: str, given: Iterable[str], known: Sequence[str], *keys: str, remedy: str = "Add each.") -> None:
-    present, wanted = dict.fromkeys(given), set(known)
+    present = dict.fromkeys(given)
+    wanted = set(known)
     for name in present:
         if name not in wanted:
             raise SiteError(unknown(kind, str(name), known).cause, *keys, name)

@@ -21,8 +21,12 @@ class Transients:
 
     def __init__(self, model: OspfModel, owner: int, links: Ints) -> None:
         network = model.plan.network
-        self._model, self._owner, self._links = model, owner, links
-        self._tails, self._heads, self._size = network.tails, network.heads, len(network.routers)
+        self._model = model
+        self._owner = owner
+        self._links = links
+        self._tails = network.tails
+        self._heads = network.heads
+        self._size = len(network.routers)
         self._routers = network.tails[links]
         # [link, router] the cost of reaching the router, if a shortest path begins with the link.
         self._through = np.where(model.leads, model.distance[network.tails], np.inf)
@@ -40,17 +44,20 @@ class Transients:
 
     def safe(self, before: Floats, after: Floats) -> bool:
         # A router may take whatever offer is no worse than the best one that it is sure to have.
-        sure, lowest = self.costs(np.maximum(before, after)), np.minimum(before, after)
+        sure = self.costs(np.maximum(before, after))
+        lowest = np.minimum(before, after)
         sure[self._owner] = -np.inf
         sure[sure == np.inf] = np.finfo(float).max
         used = (self._through + self._own(lowest)).min(axis=1) <= sure[self._tails]
         used[self._links[lowest <= sure[self._routers]]] = True
-        tails, heads = self._tails[used], self._heads[used]
+        tails = self._tails[used]
+        heads = self._heads[used]
         while len(tails):
             onward = np.bincount(tails, minlength=self._size)[heads] > 0
             if onward.all():
                 return False
-            tails, heads = tails[onward], heads[onward]
+            tails = tails[onward]
+            heads = heads[onward]
         return True
 
     def switch(self, start: Floats, end: Floats) -> list[Floats] | None:
@@ -75,7 +82,9 @@ class Transients:
     def apart(self, costs: Floats) -> Floats:
         """[router] the highest costs, up to these, at which each router prefers its own lies to all others."""
         up = self._model.up
-        tails, heads, gaps = self._tails[up], self._heads[up], self._model.costs[up] - 1
+        tails = self._tails[up]
+        heads = self._heads[up]
+        gaps = self._model.costs[up] - 1
         while True:
             lower = costs.copy()
             np.minimum.at(lower, tails, gaps + costs[heads])

@@ -199,7 +199,8 @@ class Runner:
         self._report(self._doing + text)
 
     def _run_scheme(self, lab: Lab, name: str) -> Iterator[Result]:
-        settings, deployment = self._plan.scenario.settings, self._plan.schemes[name].deployment
+        settings = self._plan.scenario.settings
+        deployment = self._plan.schemes[name].deployment
         self._doing = f"{name}: "
         if wrong := lab.verify(deployment).mismatches:
             failures = (f"{name}: {lab.describe(mismatch)}" for mismatch in wrong)
@@ -263,10 +264,8 @@ def _scheme_result(name: str, scheme: PlannedScheme) -> SchemeResult:
     for lie in deployment.lies.lies:
         hops = lies.setdefault(lie.destination, {}).setdefault(lie.router, {})
         hops[lie.next_hop] = hops.get(lie.next_hop, 0) + 1
-    routing, tunnels = (
-        deployment.routing,
-        scheme.deployment.paths if isinstance(scheme.deployment, TunnelRouting) else (),
-    )
+    routing = deployment.routing
+    tunnels = scheme.deployment.paths if isinstance(scheme.deployment, TunnelRouting) else ()
     splits = {key: {router: dict(hops) for router, hops in table.items()} for key, table in routing.splits.items()}
     return SchemeResult(
         name=name,

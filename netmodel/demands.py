@@ -81,7 +81,8 @@ class Matrix:
     @property
     def flows(self) -> dict[Pair, float]:
         """{(router, destination): bit/s} for the demands above zero."""
-        routers, destinations = self.network.routers, self.network.destinations
+        routers = self.network.routers
+        destinations = self.network.destinations
         return {(routers[s], destinations[t]): float(self.rates[s, t]) for s, t in np.argwhere(self.rates)}
 
     @property

@@ -250,7 +250,9 @@ class Network:
         return self.link_index[source, target]
 
     # The first release's names.
-    router, destination, link = index_of_router, index_of_destination, index_of_link
+    router = index_of_router
+    destination = index_of_destination
+    link = index_of_link
 
     @cached_property
     def tails(self) -> Ints:

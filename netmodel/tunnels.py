@@ -101,7 +101,8 @@ class TunnelRouting:
             raise InputError(f"a path is a {type(tunnel).__name__}, not a netmodel.Tunnel.")
         try:
             network.index_of_destination(tunnel.destination)
-            routers, owner = tunnel.routers, network.prefixes[tunnel.destination]
+            routers = tunnel.routers
+            owner = network.prefixes[tunnel.destination]
             if len(routers) < 2 or (routers[0], routers[-1]) != (tunnel.source, owner):
                 raise InputError(f'it must lead from "{tunnel.source}" to another router, the owner "{owner}".')
             if len(set(routers)) < len(routers):
@@ -207,12 +208,15 @@ def rerouted_tunnels(routing: TunnelRouting, down: Set[frozenset[str]]) -> list[
 def shortest_paths(network: Network, down: Set[frozenset[str]] = frozenset()) -> Callable[[str, str], list[str]]:
     """From (source, destination) to a shortest path by weight, over the links listed first; empty if there is none."""
     up = np.array([frozenset(link.pair) not in down for link in network.links])
-    tails, heads, weights = network.tails[up], network.heads[up], network.weights[up]
+    tails = network.tails[up]
+    heads = network.heads[up]
+    weights = network.weights[up]
     distances = shortest_distances(len(network.routers), tails, heads, weights)
 
     def find(source: str, destination: str) -> list[str]:
         away = distances[:, network.owners[network.index_of_destination(destination)]]
-        shortest, path = away[tails] == away[heads] + weights, [network.index_of_router(source)]
+        shortest = away[tails] == away[heads] + weights
+        path = [network.index_of_router(source)]
         while 0 < away[path[-1]] < np.inf:
             path.append(int(heads[np.argmax(shortest & (tails == path[-1]))]))
         return [network.routers[router] for router in path] if len(path) > 1 else []

@@ -120,7 +120,8 @@ def format_rate(rate: float) -> str:
 
 
 def _evident_mark(digits: str) -> DecimalMark | None:
-    points, commas = digits.count("."), digits.count(",")
+    points = digits.count(".")
+    commas = digits.count(",")
     if points and commas:
         return "." if digits.rfind(".") > digits.rfind(",") else ","
     if points == 1 or commas > 1:
@@ -136,13 +137,15 @@ def _parse(text: str, what: str, mark: DecimalMark) -> tuple[float, str]:
     not_a_number = f'{what} "{text[:_LONGEST]}" is not a number.' if text else f"{what} is empty."
     if not match:
         raise InputError(not_a_number)
-    digits, exponent = match[1].strip().replace("−", "-"), match[2] or ""
+    digits = match[1].strip().replace("−", "-")
+    exponent = match[2] or ""
     if exponent or not _EITHER.fullmatch(digits):
         mark = _evident_mark(digits) or "."
     elif mark == "plain" and "." in digits:
         mark = "."
     elif mark not in ".,":
-        small, large = float(digits.replace(",", ".")), re.sub("[.,]", "", digits)
+        small = float(digits.replace(",", "."))
+        large = re.sub("[.,]", "", digits)
         raise InputError(f'{what} "{text}" could be {small:g} or {large}. Write {large}, or {small:.4f} for the other.')
     whole, _, fraction = digits.partition(mark)
     if re.fullmatch(r"[-+]?\d{1,3}([.,'’\s]\d{3})+", whole):

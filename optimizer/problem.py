@@ -98,7 +98,8 @@ class Problem:
 
     def unit_loads(self, shares: Floats) -> Floats:
         """[pair, resource] the utilization that one unit of each pair's demand causes."""
-        network, draws = self.network, self.draws.toarray()
+        network = self.network
+        draws = self.draws.toarray()
         blocks = []
         for row, remote in zip(shares, network.remote.T, strict=True):
             direct = np.zeros((len(network.routers), len(self.capacity)))

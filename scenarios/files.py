@@ -20,7 +20,8 @@ def bundled(kind: Kind) -> dict[str, Path]:
 
 
 def find_file(source: PathLike, kind: Kind) -> Path:
-    path, known = Path(source), bundled(kind)
+    path = Path(source)
+    known = bundled(kind)
     if str(source) in known and not path.is_file():
         return known[str(source)]
     if not os.path.lexists(path) and not path.suffix:

@@ -32,8 +32,10 @@ class Neighbours:
     @classmethod
     def of(cls, module: str, folder: Path, *, within_package: bool = False) -> "Neighbours":
         """`module` and all that its import statements reach in `folder`, those inside functions too."""
-        sources, shadowed = {}, set()
-        waiting, seen = list(_with_parents(module)), set()
+        sources = {}
+        shadowed = set()
+        waiting = list(_with_parents(module))
+        seen = set()
         if (path := _path_of(module, folder)) and _top(module) in PACKAGES:
             # A scheme's own module runs under a private name, so it may be called anything.
             sources[path] = (folder / path).read_bytes()
@@ -73,7 +75,8 @@ class Neighbours:
                     sys.path.remove(str(self.folder))
 
     def find_spec(self, name: str, _path: Sequence[str] | None, _target: ModuleType | None = None) -> ModuleSpec | None:
-        stem, sources = name.replace(".", "/"), dict(self.sources)
+        stem = name.replace(".", "/")
+        sources = dict(self.sources)
         path = next((path for path in _candidates(name) if path in sources), None)
         is_package = path != f"{stem}.py" and any(other.startswith(f"{stem}/") for other in sources)
         if _top(name) in PACKAGES or not (path or is_package):
@@ -136,7 +139,8 @@ def _path_of(name: str, folder: Path) -> str | None:
 @lru_cache(maxsize=256)
 def _imports(path: str, source: bytes) -> tuple[str, ...]:
     """Every name that may be a module. Faulty code is left for its import to report."""
-    package, names = path.rpartition("/")[0].replace("/", "."), []
+    package = path.rpartition("/")[0].replace("/", ".")
+    names = []
     with suppress(SyntaxError, ValueError):
         for node in ast.walk(ast.parse(source)):
             if isinstance(node, ast.Import):

@@ -88,7 +88,8 @@ def make_plan(scenario: Scenario, progress: Progress = silent) -> Plan:
         for spec in scenario.schemes:
             if isinstance(phase.traffic, Trace) and (later := updates(spec, network, phase.traffic, options)):
                 progress(f"replaying {spec.name}")
-                policy, lab = spec.on_failure or settings.on_failure, schemes[spec.name].solution.routing.network
+                policy = spec.on_failure or settings.on_failure
+                lab = schemes[spec.name].solution.routing.network
                 with located(spec.place or scenario.name):
                     yield spec.name, list(_installed_in_turn(spec, later, lab, policy, failures, options))
 

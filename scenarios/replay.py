@@ -46,7 +46,8 @@ def updates(spec: SchemeSpec, network: Network, trace: Trace, options: Options) 
 def _updates(
     spec: SchemeSpec, schedule: Schedule, network: Network, trace: Trace, options: Options
 ) -> Iterator[Update]:
-    scheme, series = spec.scheme(), trace.series.on(network)
+    scheme = spec.scheme()
+    series = trace.series.on(network)
     memory: dict[Any, Any] = {}
     update = None
     for now in range(trace.first, len(series.matrices)):
@@ -55,6 +56,7 @@ def _updates(
         forecast = any(matrix.total for matrix in series.matrices[window])
         if update is None or (forecast and (now - trace.first) % schedule.every == 0):
             window = window if forecast else slice(now)
-            seen, start = MatrixSet(series.matrices[window], series.labels[window]), monotonic()
+            seen = MatrixSet(series.matrices[window], series.labels[window])
+            start = monotonic()
             update = Update(compute_routing(scheme, network, seen, options, memory), seen, monotonic() - start)
         yield update

@@ -135,7 +135,8 @@ def load_scenario(source: PathLike) -> Scenario:
 
 
 def _network(file: _File) -> Network:
-    topology, largest = file.content.topology, file.content.largest_component
+    topology = file.content.topology
+    largest = file.content.largest_component
     with file.at("topology"):
         if isinstance(topology, str):
             network = find_network(topology, file.folder, largest_component=largest)
@@ -163,7 +164,8 @@ def _inline(file: _File, topology: entries.InlineTopology) -> Draft:
 
 
 def _demands(file: _File, network: Network) -> Bounds | MatrixSet:
-    source, margin = file.content.demands, file.content.margin
+    source = file.content.demands
+    margin = file.content.margin
     if isinstance(source, list):
         return uncertain(_flows(file, ("demands",), source, network), margin)
     if isinstance(source, str):
@@ -188,7 +190,8 @@ def _flows(file: _File, where: tuple[str | int, ...], flows: Sequence[entries.Fl
 def _phase(
     file: _File, index: int, network: Network, demands: Bounds | MatrixSet, schemes: Sequence[SchemeSpec]
 ) -> Phase:
-    entry, names = file.content.phases[index], [scheme.name for scheme in schemes]
+    entry = file.content.phases[index]
+    names = [scheme.name for scheme in schemes]
     with file.at("phases", index, "traffic"):
         traffic = _traffic(file, index, network, demands, names)
         if isinstance(traffic, Trace):
@@ -201,7 +204,8 @@ def _phase(
             if not traffic.total:
                 raise InputError("every demand is zero.")
     seconds = MAX_SECONDS if entry.seconds == "auto" else entry.seconds
-    events, outage = [], Outage()
+    events = []
+    outage = Outage()
     for number, written in sorted(enumerate(entry.events), key=lambda item: item[1].at):
         with file.at("phases", index, "events", number):
             event = Event(**dict(written), label=f"switch to {written.scheme}" if written.scheme else "")
@@ -256,7 +260,8 @@ def _part_of(series: Demands, named: entries.TrafficFile) -> Matrix | Trace:
             raise unknown("time", label, labels)
     if named.time:
         return series.matrices[labels.index(named.time)]
-    first, last = labels.index(named.first or labels[0]), labels.index(named.to or labels[-1])
+    first = labels.index(named.first or labels[0])
+    last = labels.index(named.to or labels[-1])
     if first > last:
         raise InputError(f'"{labels[first]}" comes after "{labels[last]}" in the series.')
     if empty := [labels[index] for index in range(first, last + 1) if not series.matrices[index].total]:

@@ -48,7 +48,8 @@ class SchemeSpec:
         return network.with_weights({p: w for p, w in self.weights.items() if p in network.link_index})
 
     def solve(self, network: Network, demands: Demands, **options: Unpack[Options]) -> Solution:
-        network, options = self.weighted(network), {**options, **self.options}
+        network = self.weighted(network)
+        options = {**options, **self.options}
         return optimize(network, demands.on(network, drop_missing=True), self.scheme(), **options)
 
     def scheme(self) -> Scheme:

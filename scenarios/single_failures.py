@@ -64,7 +64,8 @@ def single_failures(
         worst = worst_case(after, demands.on(after.network), normalize=normalize, time_limit=clock.limit)
         return FailureOutcome(link, policy, worst.ratio, worst.exact, [], [], stranded(routing, link), lies)
 
-    network, links = routing.network, duplex_links(routing.network)
+    network = routing.network
+    links = duplex_links(routing.network)
     usual = routing if isinstance(routing, TunnelRouting) else Deployment(routing, compile_lies(routing))
     for number, link in enumerate(links, start=1):
         clock.report(f"failures: link {number} of {len(links)}")

@@ -117,7 +117,8 @@ class Sweep:
         self.reference = _read_reference(file.folder / settings.reference) if settings.reference else {}
 
     def _check_names(self) -> None:
-        file, settings = self._file, self.settings
+        file = self._file
+        settings = self.settings
         for index, topology in enumerate(self._topologies):
             try:
                 locate_topology(topology_source(topology.file, self._data))
@@ -142,7 +143,8 @@ class Sweep:
 
     def _check_schemes(self) -> None:
         """Options, saved routings, and each window against each history."""
-        file, adaptive = self._file, []
+        file = self._file
+        adaptive = []
         for index, entry in enumerate(self.settings.schemes):
             with file.at("schemes", index):
                 spec = check_scheme(entry, file.folder)
@@ -273,7 +275,8 @@ def _read_reference(path: Path) -> Reference:
     )
     if table is None:
         raise InputError("must start with the columns topology and margin, and have one per scheme.", str(path))
-    reference, mark = {}, table.mark(range(1, len(table.header.cells)))
+    reference = {}
+    mark = table.mark(range(1, len(table.header.cells)))
     for row in table.rows:
         with located(row.place):
             for column, scheme in enumerate(table.header.cells[2:], start=2):

@@ -40,7 +40,8 @@ class Admission:
         self.mismatch = ""
         self.dropped = dict.fromkeys(("malformed", "unauthentic", "replayed", "mismatched"), 0)
         self.trailer_size = DIGEST_SIZES[settings.key.algorithm] if settings.key else 0
-        self._id, self._settings = router_id, settings
+        self._id = router_id
+        self._settings = settings
         self._signer = Signer(settings.key) if settings.key else None
         self._sequence = -1
         self._replays = ReplayFilter(settings.dead_interval)
@@ -79,7 +80,8 @@ class Admission:
     def _authenticate(self, envelope: Envelope) -> str:
         """What is wrong with the packet's authentication; empty if nothing is."""
         key = self._settings.key
-        theirs, ours = describe(envelope), key.algorithm if key else "none"
+        theirs = describe(envelope)
+        ours = key.algorithm if key else "none"
         if theirs != ours:
             return f"its authentication is {theirs}, ours {ours} (--auth)"
         if key and envelope.key_id != key.id:

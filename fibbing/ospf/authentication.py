@@ -90,7 +90,8 @@ class ReplayFilter:
             return False
         if envelope.digest in self._seen and not (same_number and sender.repeats_numbers):
             return False
-        sender.sequence, sender.heard_at = envelope.sequence, now
+        sender.sequence = envelope.sequence
+        sender.heard_at = now
         sender.repeats_numbers |= same_number
         self._seen[envelope.digest] = None
         if len(self._seen) > _REMEMBERED_DIGESTS:

@@ -107,7 +107,8 @@ class Database:
     def _reconcile(self, key: Key, now: float) -> None:
         if self._wanted is None:
             return
-        current, body = self.get(key, now), self._wanted.get(key)
+        current = self.get(key, now)
+        body = self._wanted.get(key)
         if current is None:
             if body is not None:
                 self._originate(Lsa.build(key, FIRST_SEQUENCE, body), now)

@@ -7,7 +7,9 @@ from fibbing.ospf.lsa import HEADER_SIZE, OPTION_EXTERNAL, Header, Key, Lsa, Mal
 
 PROTOCOL = 89
 ALL_ROUTERS = "224.0.0.5"
-INITIAL, MORE, MASTER = 4, 2, 1
+INITIAL = 4
+MORE = 2
+MASTER = 1
 # The type of authentication that has a digest behind the packet, and no checksum.
 CRYPTOGRAPHIC = 2
 
@@ -59,17 +61,22 @@ Packet = Hello | Description | Request | Update | Ack
 def encode(router_id: int, packet: Packet, area: int = 0) -> bytes:
     match packet:
         case Hello(mask, interval, dead_interval, neighbours, options, designated_router):
-            kind, body = 1, _HELLO.pack(mask, interval, options, 0, dead_interval, designated_router)
+            kind = 1
+            body = _HELLO.pack(mask, interval, options, 0, dead_interval, designated_router)
             body += struct.pack(f"!{len(neighbours)}I", *neighbours)
         case Description(mtu, flags, sequence, headers):
-            kind, body = 2, _DESCRIPTION.pack(mtu, OPTION_EXTERNAL, flags, sequence)
+            kind = 2
+            body = _DESCRIPTION.pack(mtu, OPTION_EXTERNAL, flags, sequence)
             body += b"".join(header.encode() for header in headers)
         case Request(keys):
-            kind, body = 3, b"".join(_KEY.pack(*key) for key in keys)
+            kind = 3
+            body = b"".join(_KEY.pack(*key) for key in keys)
         case Update(lsas):
-            kind, body = 4, struct.pack("!I", len(lsas)) + b"".join(lsa.encode() for lsa in lsas)
+            kind = 4
+            body = struct.pack("!I", len(lsas)) + b"".join(lsa.encode() for lsa in lsas)
         case Ack(headers):
-            kind, body = 5, b"".join(header.encode() for header in headers)
+            kind = 5
+            body = b"".join(header.encode() for header in headers)
     fields = (2, kind, _HEADER.size + len(body), router_id, area)
     return _HEADER.pack(*fields, internet_checksum(_HEADER.pack(*fields, 0, 0) + body), 0) + body
 
@@ -136,7 +143,8 @@ def _headers(data: bytes) -> tuple[Header, ...]:
 
 
 def _lsas(body: bytes) -> tuple[Lsa, ...]:
-    lsas, offset = [], 4
+    lsas = []
+    offset = 4
     for _ in range(struct.unpack_from("!I", body)[0]):
         header = Header.decode(body, offset)
         if not HEADER_SIZE <= header.length <= len(body) - offset:

@@ -69,7 +69,9 @@ class Speaker:
         self.database = Database(int(router_id))
         self.state = State.DOWN
         self.silenced = ""
-        self._id, self._address, self._mtu = int(router_id), address, mtu
+        self._id = int(router_id)
+        self._address = address
+        self._mtu = mtu
         self._room = mtu - packets.OVERHEAD - self.admission.trailer_size
         self._prompt = False
         self._externals: dict[Key, bytes] = {}
@@ -99,7 +101,8 @@ class Speaker:
     def announce(self, externals: Iterable[External], *, prompt: bool = False) -> None:
         """Advertise exactly these from now on, withdrawing any others. `prompt` spends packets on a quick answer."""
         self._externals = {(EXTERNAL, int(e.link_state_id), self._id): e.body() for e in externals}
-        self._originated, self._prompt = False, prompt
+        self._originated = False
+        self._prompt = prompt
 
     def announced(self, now: float) -> list[External]:
         """The externals that the database holds under our router ID, which may be from an earlier life."""
@@ -151,10 +154,12 @@ class Speaker:
     def poll(self, now: float) -> list[bytes]:
         """Run the timers, and return the packets to send now."""
         if now >= self._dead_at:
-            self._neighbour, self._dead_at = None, math.inf
+            self._neighbour = None
+            self._dead_at = math.inf
             self._enter(State.DOWN, now)
         if now >= self._hello_at:
-            hello, dead = self.settings.hello_interval, self.settings.dead_interval
+            hello = self.settings.hello_interval
+            dead = self.settings.dead_interval
             self._hello_at = now + hello
             heard = () if self._neighbour is None else (self._neighbour,)
             self._outbox.insert(0, Hello(int(self._address.netmask), hello, dead, heard))
@@ -168,7 +173,8 @@ class Speaker:
             self._originate(now)
             self._request(now)
             self._flood(now)
-        sending, self._outbox = self._outbox, []
+        sending = self._outbox
+        self._outbox = []
         return [self.admission.seal(packet, now) for packet in sending]
 
     def pause(self) -> float:
@@ -273,7 +279,8 @@ class Speaker:
         if not self._master or (packet.flags | self._last_description.flags) & MORE:
             self._sequence = (packet.sequence + self._master) % 2**32
             count = self._room // HEADER_SIZE
-            keys, self._to_describe = self._to_describe[:count], self._to_describe[count:]
+            keys = self._to_describe[:count]
+            self._to_describe = self._to_describe[count:]
             headers = tuple(lsa.header for key in keys if (lsa := self.database.get(key, now)))
             flags = (MORE if self._to_describe else 0) | (MASTER if self._master else 0)
             self._describe(Description(self._mtu, flags, self._sequence, headers), now)
@@ -302,7 +309,8 @@ class Speaker:
             self._outbox += self._updates(lsas)
 
     def _on_update(self, update: Update, now: float) -> None:
-        acks, stale = [], []
+        acks = []
+        stale = []
         for lsa in update.lsas:
             header = lsa.header
             if header.type not in KNOWN_TYPES or not lsa.is_intact():
@@ -344,9 +352,11 @@ class Speaker:
     def _flight(self, header: Header, now: float) -> _Flight:
         last = self._in_flight.get(header.key)
         if last and not self.database.differs(header.key, last.header):
-            first_at, welcome_at = last.first_at, last.welcome_at
+            first_at = last.first_at
+            welcome_at = last.welcome_at
         else:
-            first_at, welcome_at = now, last.first_at + ARRIVAL_GAP if last else now
+            first_at = now
+            welcome_at = last.first_at + ARRIVAL_GAP if last else now
         chances = (now + RETRANSMIT_INTERVAL, welcome_at, first_at + PROMPT_AFTER * self._prompt)
         return _Flight(header, first_at, welcome_at, min(at for at in chances if at > now))
 
@@ -365,7 +375,8 @@ class Speaker:
         for lsa in lsas:
             if batch and size + lsa.header.length > self._room:
                 yield Update(tuple(batch))
-                batch, size = [], 0
+                batch = []
+                size = 0
             batch.append(lsa.aged(1))
             size += lsa.header.length
         if batch:

@@ -38,7 +38,8 @@ class Controller:
         self.speaker = Speaker(router_id, self.address, self.interface.mtu, settings)
         self.steering = Steering(self.speaker)
         self._logged_state = self.speaker.state
-        self._complaint, self._complained_at = "", -math.inf
+        self._complaint = ""
+        self._complained_at = -math.inf
 
     def follow(self, playbook: Instructions) -> None:
         self.steering.instructions = playbook
@@ -77,7 +78,9 @@ class Controller:
             if self._logged_state == State.FULL:
                 self._complaint = ""
             self._logged_state = self.speaker.state
-        mismatch, now = self.speaker.mismatch, time.monotonic()
+        mismatch = self.speaker.mismatch
+        now = time.monotonic()
         if mismatch and mismatch != self._complaint and now >= self._complained_at + _COMPLAINT_GAP:
             _log.warning("%s", mismatch)
-            self._complaint, self._complained_at = mismatch, now
+            self._complaint = mismatch
+            self._complained_at = now

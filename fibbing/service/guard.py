@@ -19,7 +19,8 @@ class Intention:
 
     def __init__(self, lies: LieSet, down: Failure = frozenset()) -> None:
         _require_planned(lies)
-        self.lie_set, self.externals = lies, lies.externals
+        self.lie_set = lies
+        self.externals = lies.externals
         self.by_destination: dict[str, list[External]] = defaultdict(list)
         for lie in lies.lies:
             self.by_destination[lie.destination].append(lie.external)
@@ -63,11 +64,15 @@ class Guard:
         policy: Policy = "withdraw",
         precomputed: Mapping[Failure, Intention] | None = None,
     ) -> None:
-        self.usual, self.plan, self.step_seconds = usual, usual.lie_set.plan, step_seconds
-        self._policy, self._precomputed = policy, precomputed or {}
+        self.usual = usual
+        self.plan = usual.lie_set.plan
+        self.step_seconds = step_seconds
+        self._policy = policy
+        self._precomputed = precomputed or {}
 
     def judge(self, topology: Topology) -> Verdict:
-        live, down = self.model(topology), links_down(self.plan, topology)
+        live = self.model(topology)
+        down = links_down(self.plan, topology)
         reasons = [*live.absent_routers(), *name_links(down), *self.usual.objections(live)]
         reasons = reasons or list(self.usual.surprises(live))
         return Verdict(self._fallback(live, down) if reasons else self.usual.externals, tuple(reasons))
@@ -84,7 +89,8 @@ class Guard:
 
 def _require_planned(lies: LieSet) -> None:
     """The model passes over an LSA that fits no prefix or link of the plan, and routers would not."""
-    plan, taken = lies.plan, set()
+    plan = lies.plan
+    taken = set()
     for number, lie in enumerate(lies.lies, start=1):
         external = lie.external
         if external.prefix != plan.prefix(lie.destination):

@@ -10,7 +10,9 @@ from ipaddress import IPv4Address, IPv4Interface
 from fibbing.ospf import packets
 from netmodel import MachineError
 
-_GET_ADDRESS, _GET_MASK, _GET_MTU = 0x8915, 0x891B, 0x8921
+_GET_ADDRESS = 0x8915
+_GET_MASK = 0x891B
+_GET_MTU = 0x8921
 _LEAST_MTU = 576
 
 _log = logging.getLogger("controller")

@@ -91,7 +91,8 @@ class LiveModel(OspfModel):
             index = self.plan.link_of(address)
             if index is None or not self.up[index]:
                 continue
-            link, offers = self.plan.network.links[index], self._topology.route_to(int(address))
+            link = self.plan.network.links[index]
+            offers = self._topology.route_to(int(address))
             length = self.plan.forwarding_interface(*link.pair).network.prefixlen
             if set(offers) != {self._pairs[index][0]}:
                 names = " and ".join(map(self._name, sorted(offers))) or "nobody"

@@ -79,7 +79,8 @@ def read_guard(options: Namespace) -> Guard:
     for one, other, path in options.precomputed:
         with located(f"--precomputed {one} {other} {path}"):
             usual.lie_set.network.index_of_link(one, other)
-            lies, down = load_lies(path), frozenset({frozenset((one, other))})
+            lies = load_lies(path)
+            down = frozenset({frozenset((one, other))})
             if lies.plan != usual.lie_set.plan:
                 raise InputError(f"these lies were made for another network or other addresses than {options.lies}.")
             precomputed[down] = Intention(lies, down)

@@ -26,7 +26,8 @@ _log = logging.getLogger("controller")
 @contextmanager
 def logging_to_stderr() -> Iterator[None]:
     """Unless the program has set up logging of its own."""
-    handler, level = logging.StreamHandler(sys.stderr), _log.level
+    handler = logging.StreamHandler(sys.stderr)
+    level = _log.level
     handler.setFormatter(logging.Formatter("%(asctime)s %(message)s"))
     if not _log.hasHandlers():
         _log.addHandler(handler)
@@ -96,10 +97,12 @@ class Service:
     def rehearse(self) -> Document:
         """The status, with whether the lies would work and what speaks against them. None is told."""
         assert self._guard is not None
-        steering, self._state = self.controller.steering, "dry-run"
+        steering = self.controller.steering
+        self._state = "dry-run"
         self.controller.follow(WithoutLies(self._guard, ordered=False))
         with self._living():
-            verdict, since = None, math.inf
+            verdict = None
+            since = math.inf
             while not (steering.joined and steering.settled and time.monotonic() >= since + CONVERGENCE_SECONDS):
                 if self._stops:
                     raise KeyboardInterrupt
@@ -107,7 +110,8 @@ class Service:
                 self._has_joined = False  # Unlike the service, it does not wait for ever for a router to return.
                 self._attend()
                 if steering.verdict != verdict:
-                    verdict, since = steering.verdict, time.monotonic()
+                    verdict = steering.verdict
+                    since = time.monotonic()
         assert verdict is not None
         return {**self.status(), "state": "dry-run", "would_work": not verdict.reasons}
 
@@ -146,7 +150,8 @@ class Service:
             self._file.update(self.status())
 
     def _no_adjacency(self) -> MachineError:
-        speaker, waited = self.controller.speaker, time.monotonic() - self._started_at
+        speaker = self.controller.speaker
+        waited = time.monotonic() - self._started_at
         obstacle = speaker.obstacle()
         return MachineError(f"No adjacency on {self._options.interface} after {waited:.0f} s: {obstacle}.")
 
@@ -156,7 +161,8 @@ class Service:
             _log.warning("there is no file of lies to reload")
             return
         try:
-            self._guard, self._reload_error = read_guard(self._options), None
+            self._guard = read_guard(self._options)
+            self._reload_error = None
         except CoyoteError as error:
             self._reload_error = str(error)
             _log.error("not reloaded, so the lies stay as they are: %s", error)
@@ -166,11 +172,13 @@ class Service:
 
     def _withdraw(self) -> None:
         """In order, unless a further signal comes. Without an adjacency, no router believes the lies anyway."""
-        controller, steering = self.controller, self.controller.steering
+        controller = self.controller
+        steering = self.controller.steering
         _log.info("stopping")
         self._state, signals = "stopping", self._stops
         controller.follow(WithoutLies(steering.instructions, ordered=steering.joined))
-        heard_at, patience = time.monotonic(), controller.speaker.settings.dead_interval
+        heard_at = time.monotonic()
+        patience = controller.speaker.settings.dead_interval
         # Input that ends at once still gives the router time to answer, so that an earlier life's lies are flushed.
         while not controller.settled and (steering.verdict or not signals) and time.monotonic() < heard_at + patience:
             if self._stops > signals:

@@ -28,7 +28,8 @@ def state_of(controller: Controller) -> str:
 
 
 def status_of(controller: Controller) -> Document:
-    speaker, steering = controller.speaker, controller.steering
+    speaker = controller.speaker
+    steering = controller.steering
     settings = speaker.settings
     return {
         "state": state_of(controller),
@@ -76,7 +77,8 @@ class StatusFile:
             self._failing = False
 
     def _write(self, status: Document) -> None:
-        self._written, self._written_at = status, time.monotonic()
+        self._written = status
+        self._written_at = time.monotonic()
         text = to_json({**status, "updated": datetime.now(UTC).isoformat(timespec="seconds")}, ascii_only=True)
         with replacing(self._path, durable=False) as temporary:
             temporary.write_text(text, encoding="ascii")

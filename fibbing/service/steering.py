@@ -41,7 +41,8 @@ class WithoutLies:
     """The same judgement of the network as `instructions`, and no lie whatever it is."""
 
     def __init__(self, instructions: Instructions, *, ordered: bool) -> None:
-        self.plan, self.step_seconds = instructions.plan, instructions.step_seconds if ordered else None
+        self.plan = instructions.plan
+        self.step_seconds = instructions.step_seconds if ordered else None
         self._instructions = instructions
 
     def judge(self, topology: Topology) -> Verdict:
@@ -83,7 +84,8 @@ class Steering:
         self.told: Sequence[External] = ()
         self.verdict: Verdict | None = None
         self.topology: Topology | None = None
-        self._speaker, self._run = speaker, runner
+        self._speaker = speaker
+        self._run = runner
         self._told_by: Instructions | None = None
         self._judged_by: Instructions = self.instructions
         self._judged_version: int | None = None
@@ -118,7 +120,8 @@ class Steering:
         self._step(now)
 
     def _notice(self, topology: Topology, now: float) -> None:
-        before, self.topology = self.topology, topology
+        before = self.topology
+        self.topology = topology
         moved = before is None or (before.links, before.attached) != (topology.links, topology.attached)
         if moved:
             self._next_step_at = max(self._next_step_at, now + CONVERGENCE_SECONDS)
@@ -150,7 +153,8 @@ class Steering:
         return instructions.judge(self.topology)
 
     def _decide(self, verdict: Verdict, *, urgent: bool) -> None:
-        before, self.verdict = self.verdict.reasons if self.verdict else (), verdict
+        before = self.verdict.reasons if self.verdict else ()
+        self.verdict = verdict
         if fresh := [reason for reason in verdict.reasons if reason not in before]:
             more = f"; and {len(fresh) - 5} more" if len(fresh) > 5 else ""
             _log.warning("the network is not what the lies were made for: %s%s", "; ".join(fresh[:5]), more)
@@ -171,14 +175,17 @@ class Steering:
 
     def _begin(self) -> None:
         assert self.verdict is not None and self.topology is not None
-        by, wanted = self._judged_by, self.verdict.lies
+        by = self._judged_by
+        wanted = self.verdict.lies
         if not _explains(by.plan, self.told, self._told_by.plan if self._told_by else None):
             if self._told_by and _explains(self._told_by.plan, self.told, None):
-                by, wanted = self._told_by, ()
+                by = self._told_by
+                wanted = ()
             else:
                 _log.warning("withdrawing %d lies at once, as they were made for another network", len(self.told))
                 self._announce(())
-        self._told_by, self._changeover = by, None
+        self._told_by = by
+        self._changeover = None
         if self.told or wanted:
             steps = _steps(by, self.topology, self.told, wanted)
             self._changeover = _Changeover(steps, self._run(lambda: next(steps, None)), by is self._judged_by)
@@ -206,7 +213,8 @@ class Steering:
             changeover.upcoming = self._run(lambda: next(changeover.steps, None))
 
     def _announce(self, externals: Sequence[External], *, prompt: bool = False) -> None:
-        self.told, self._unacknowledged = externals, True
+        self.told = externals
+        self._unacknowledged = True
         self._speaker.announce(externals, prompt=prompt)
 
 

@@ -13,9 +13,11 @@ _SHOWN = 200
 
 
 def main(options: Namespace, output: Output) -> int:
-    before, after = load_saved(options.a), load_saved(options.b)
+    before = load_saved(options.a)
+    after = load_saved(options.b)
     comparison = compare(before, after, options.loss_tolerance, options.ratio_tolerance, anyway=options.anyway)
-    found, regressions = comparison.figures, comparison.regressions
+    found = comparison.figures
+    regressions = comparison.regressions
     rows = (
         (
             difference.subject,

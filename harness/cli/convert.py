@@ -16,7 +16,8 @@ def main(options: Namespace, output: Output) -> int:
         series = read_bundle(options.archive, None, notes, options.first, options.last)
     output.assumptions(dict.fromkeys(notes))
     write_atomically(options.output, pack(options.output, series_csv(series).encode()))
-    first, last = series.labels[0], series.labels[-1]
+    first = series.labels[0]
+    last = series.labels[-1]
     output.line(f"Wrote {options.output}: {len(series.labels):,} traffic matrices from {first} to {last}, in Mbit/s.")
     output.document({"file": str(options.output), "matrices": len(series.labels), "from": first, "to": last})
     return 0

@@ -8,7 +8,8 @@ from harness.lab import machine
 
 
 def main(_options: Namespace, output: Output) -> int:
-    needed, optional = machine.checks(), machine.optional_checks()
+    needed = machine.checks()
+    optional = machine.optional_checks()
     checks = [*needed, *optional]
     ready = not any(check.remedy for check in checks)
     states = ["LACKING" if check.remedy else "ok" for check in needed]

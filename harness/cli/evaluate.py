@@ -41,7 +41,8 @@ def main(options: Namespace, output: Output) -> int:
     normalize = options.normalize or document.get("normalize", "any")
     clock = Clock.start(options.time_limit, output.progress)
     worst = worst_case(routing, demands, normalize=normalize, dags=dags, time_limit=clock.limit, progress=clock.report)
-    usual, extreme = utilization(routing, base_matrix(demands)), utilization(routing, worst.matrix)
+    usual = utilization(routing, base_matrix(demands))
+    extreme = utilization(routing, worst.matrix)
     report: Document = {
         "ratio": worst.ratio,
         "exact": worst.exact,

@@ -244,7 +244,8 @@ def _report(parser: argparse.ArgumentParser) -> None:
 
 
 def _compare(parser: argparse.ArgumentParser) -> None:
-    add, fraction = parser.add_argument, _typed(fields.fraction)
+    add = parser.add_argument
+    fraction = _typed(fields.fraction)
     add("a", type=Path, metavar="A", help="the folder of the earlier run or sweep")
     add("b", type=Path, metavar="B", help="the folder of the later one")
     add("--loss-tolerance", type=fraction, default=0.02, metavar="F", help="how far loss may rise (default: 0.02)")

@@ -22,7 +22,8 @@ def show_ratio(title: str, worst: WorstCase, lies: int | None, normalize: Normal
         output.line(f"{against}; reached on {' → '.join(worst.link)}.")
     else:
         # Rounded outward, so that both ends still hold.
-        low, high = math.floor(worst.at_least * 1e4) / 1e4, math.ceil(worst.ratio * 1e4) / 1e4
+        low = math.floor(worst.at_least * 1e4) / 1e4
+        high = math.ceil(worst.ratio * 1e4) / 1e4
         output.line(f"{title}: performance ratio at most {high:.4f}, and at least {low:.4f}{with_lies(lies)}")
         output.line(f"{against}. Only this interval is proven.")
         output.line("`coyote evaluate` with no time limit narrows it, unless speeds or demands span too wide a range.")

@@ -54,7 +54,8 @@ def forgiving() -> Iterator[Stream]:
     before = sys.stdout, sys.stderr
     with open(os.devnull, "w", encoding="utf-8") as nowhere:  # noqa: PTH123
         out, err = (Stream(stream or nowhere) for stream in before)
-        sys.stdout, sys.stderr = out, err
+        sys.stdout = out
+        sys.stderr = err
         try:
             yield out
         finally:

@@ -18,7 +18,8 @@ def main(options: Namespace, output: Output) -> int:
     routing = load_routing(options.routing)
     with located(str(options.routing)):
         installed = routing if isinstance(routing, TunnelRouting) else deploy(read_whole_routing(options, output))
-    lies, network = load_lies(options.lies) if options.lies else None, routing.network
+    lies = load_lies(options.lies) if options.lies else None
+    network = routing.network
     machine.require_emulation(options.daemon)
     machine.require_memory(routers=len(network.routers), lies=len(lies or State(installed).deployment.lies))
     start = time.monotonic()

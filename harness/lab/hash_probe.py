@@ -16,9 +16,16 @@ from harness.lab.nodes import Node
 from harness.lab.splitting import BANDS, HASH_ADDRESSES, HASH_BY_SOURCE, HashBands
 from netmodel import MachineError
 
-_ERROR, _NEW_ROUTE, _GET_ROUTE = 2, 24, 26
-_REQUEST, _CREATE = 0x1, 0x404
-_DESTINATION, _SOURCE, _INPUT, _GATEWAY, _MULTIPATH = 1, 2, 3, 5, 9
+_ERROR = 2
+_NEW_ROUTE = 24
+_GET_ROUTE = 26
+_REQUEST = 0x1
+_CREATE = 0x404
+_DESTINATION = 1
+_SOURCE = 2
+_INPUT = 3
+_GATEWAY = 5
+_MULTIPATH = 9
 _TARGET = IPv4Address("10.0.0.1").packed
 _FIRST_GATEWAY = int(IPv4Address("172.16.0.2"))
 # This leaves one band in fifty empty.

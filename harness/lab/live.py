@@ -121,9 +121,11 @@ class Lab:
         self, network: Network, folder: PathLike | None = None, *, progress: Progress | None = None, daemon: str = "frr"
     ) -> None:
         daemons_of(daemon)
-        self.network, self._daemon = network, daemon
+        self.network = network
+        self._daemon = daemon
         self._plan = AddressPlan(network)
-        self._given_folder, self._keep = folder, folder is not None
+        self._given_folder = folder
+        self._keep = folder is not None
         self._report = progress or silent
         self.measurements: list[Measurement] = []
 

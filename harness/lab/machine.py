@@ -214,7 +214,8 @@ def available_megabytes() -> float:
     group = re.search(r"^0::/(.*)", _read("/proc/self/cgroup"), re.MULTILINE)
     own = Path("/sys/fs/cgroup", group[1] if group else "")
     for folder in (own, *own.parents):
-        limit, used = (_read(folder / "memory.max"), re.search(r"^anon (\d+)", _read(folder / "memory.stat"), re.M))
+        limit = _read(folder / "memory.max")
+        used = re.search(r"^anon (\d+)", _read(folder / "memory.stat"), re.M)
         if limit.strip().isdigit() and used:
             available = min(available, (int(limit) - int(used[1])) / 2**20)
     return available

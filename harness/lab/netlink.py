@@ -17,8 +17,12 @@ from harness.lab.wiring import QUEUE_HANDLE
 HEADER = struct.Struct("=IHHII")
 _QDISC = struct.Struct("=4xiIII")
 ROUTE_SIZE = 12
-_DONE, _GET_QDISC, _DUMP = 3, 38, 0x301
-_STATS, _STATS_BASIC, _STATS_QUEUE = 7, 1, 3
+_DONE = 3
+_GET_QDISC = 38
+_DUMP = 0x301
+_STATS = 7
+_STATS_BASIC = 1
+_STATS_QUEUE = 3
 _ROUTE_DESTINATION = 1
 _IPV4_ROUTE_GROUP = 0x40
 
@@ -84,7 +88,8 @@ def _messages(data: bytes) -> Iterator[tuple[int, bytes]]:
 
 
 def attributes(data: bytes) -> dict[int, bytes]:
-    found, offset = {}, 0
+    found = {}
+    offset = 0
     while offset < len(data):
         length, kind = struct.unpack_from("=HH", data, offset)
         found[kind & 0x3FFF] = data[offset + 4 : offset + length]

@@ -17,7 +17,8 @@ _MOST_IPERF3_FLOWS = 1500
 _FEW_FLOWS = 100
 _OVERLOADED = 1.01
 # The cores that the matrix sender's pace counts on. With twice the pace, 50 overloaded routers made it fall behind.
-_CORES, _CORES_FOR_MANY_FLOWS = 2, 1.5
+_CORES = 2
+_CORES_FOR_MANY_FLOWS = 1.5
 _COST_OF_PRIORITIES = 1.2
 
 
@@ -68,7 +69,8 @@ def pace_for(
 def _part_behind_a_full_link(routing: AnyRouting, matrix: Matrix) -> bool:
     """Whether flows share a full queue on their way to different routers, so that other links show who lost."""
     network = routing.network
-    rates, owners = matrix.on(network).rates, network.owners
+    rates = matrix.on(network).rates
+    owners = network.owners
     targets = sum(offered_traffic(routing, rates * (owners == owner)) > 0 for owner in set(owners))
     overloaded = offered_traffic(routing, rates) > _OVERLOADED * network.capacities
     return bool((overloaded & (targets > 1)).any())

@@ -146,7 +146,8 @@ def _backlog_drops() -> Ints:
 
 class _Recorder:
     def __init__(self, testbed: Testbed, arrivals: str) -> None:
-        self._testbed, self._arrivals = testbed, arrivals
+        self._testbed = testbed
+        self._arrivals = arrivals
         self._routers = list(testbed.routers.values())
 
     def _hosts(self) -> list[tuple[float, int, int]]:
@@ -212,7 +213,8 @@ class _Recorder:
             history.append((time.monotonic(), sum(sent for _, sent, _ in self._hosts())))
             if len(history) <= span:
                 return False
-            (then, sent_then), (now, sent_now) = history[-span - 1], history[-1]
+            (then, sent_then) = history[-span - 1]
+            (now, sent_now) = history[-1]
             due = rate * (now - then)
             return abs(sent_now - sent_then - due) <= 0.02 * due + slack / 2
 

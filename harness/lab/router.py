@@ -30,7 +30,8 @@ class Router:
         self.neighbours = {interface_name(plan, other): other for other in plan.neighbours(name)}
         kinds = daemons_of(daemon)
         self.daemon = _DAEMONS[kinds[index % len(kinds)]](plan, name, self.node, self.logs, controller=controller)
-        self._plan, self._controller = plan, controller
+        self._plan = plan
+        self._controller = controller
 
     def configure(self) -> None:
         """Call once the cables are in."""

@@ -44,7 +44,8 @@ def _require_space(folder: Path) -> None:
 
 class Sandbox:
     def __init__(self, log: Path, report: Progress) -> None:
-        self._log, self._report = log, report
+        self._log = log
+        self._report = report
         ours, theirs = socket.socketpair()
         lifeline, self._lifeline = os.pipe()
         isolated = ["unshare", "--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc"]

@@ -56,7 +56,8 @@ class HashBands:
 
 
 def _evenly_spaced(bands: Iterable[int]) -> Ints:
-    known, wanted = np.array(sorted(bands)), (np.arange(TURNS) + 0.5) * BANDS / TURNS
+    known = np.array(sorted(bands))
+    wanted = (np.arange(TURNS) + 0.5) * BANDS / TURNS
     nearest: Ints = known[np.searchsorted((known[1:] + known[:-1] + 1) / 2, wanted)]
     return nearest
 

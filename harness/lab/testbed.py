@@ -33,7 +33,9 @@ _R = TypeVar("_R")
 
 class Testbed:
     def __init__(self, network: Network, logs: Path, daemon: str) -> None:
-        self.network, self.plan, self.logs = network, AddressPlan(network), logs
+        self.network = network
+        self.plan = AddressPlan(network)
+        self.logs = logs
         self._pool = ThreadPoolExecutor(2 * (os.cpu_count() or 1))
         gateway = controller_router(network)
         built = self.each(
@@ -104,7 +106,9 @@ class Testbed:
             with (self.logs / "controller.log").open("ab") as log:
                 command = [sys.executable, "-P", "-m", "fibbing.controller", wiring.UPLINK]
                 self.controller = self._controller_node.spawn(command, stdin=subprocess.PIPE, stderr=log)
-            self._playbook, self._told, self._confirmed = b"", 0, 0
+            self._playbook = b""
+            self._told = 0
+            self._confirmed = 0
         if playbook != self._playbook:
             assert self.controller.stdin is not None
             try:

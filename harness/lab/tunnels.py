@@ -47,12 +47,14 @@ class Tunnels:
 
     def aim_at(self, setting: Setting) -> bool:
         """Whether the routers need an `update`."""
-        before, self._setting = self._setting, setting
+        before = self._setting
+        self._setting = setting
         if setting.paths != before.paths:
             self._labels = _labels(self._plan, setting.paths)
             self.titles = {str(address): title(path) for path, address in self._labels.items()}
         if (setting.paths, setting.links_down) != (before.paths, before.links_down):
-            self._wanted_routes, routes = defaultdict(dict), label_routes(setting.paths, setting.links_down)
+            self._wanted_routes = defaultdict(dict)
+            routes = label_routes(setting.paths, setting.links_down)
             for address, name in self.titles.items():
                 for router, (hop,) in routes[name].items():
                     self._wanted_routes[router][address] = hop
@@ -91,7 +93,9 @@ class Tunnels:
         return wrong
 
     def _route_changes(self, router: str) -> list[str]:
-        plan, wanted, down = self._plan, self._wanted_routes.get(router, {}), self._setting.links_down
+        plan = self._plan
+        wanted = self._wanted_routes.get(router, {})
+        down = self._setting.links_down
         present = {label: hop for label, hop in self._routes[router].items() if frozenset((router, hop)) not in down}
         self._routes[router] = wanted
         ways = {
@@ -120,7 +124,9 @@ class Tunnels:
 
     def _new_counters(self, router: str, pace: Pace) -> list[str]:
         """Tunnels that go on by the same way share their turns at dropping, as fewer rounds leave fewer unfinished."""
-        lines, counters, counted = [], self._counters[router], self._counted[router]
+        lines = []
+        counters = self._counters[router]
+        counted = self._counted[router]
         for (_, routers), label in self._labels.items():
             if router not in routers[:-1]:
                 continue
@@ -153,7 +159,8 @@ class Tunnels:
 
 def _labels(plan: AddressPlan, paths: Sequence[LabelPath]) -> dict[LabelPath, IPv4Address]:
     used: Counter[str] = Counter()
-    prefixes, labels = {name: plan.prefix(name) for name in plan.network.destinations}, {}
+    prefixes = {name: plan.prefix(name) for name in plan.network.destinations}
+    labels = {}
     for path in paths:
         prefix = prefixes[path[0]]
         used[path[0]] += 1

@@ -13,7 +13,8 @@ TUNNEL_TABLE = 100
 # The mark of a datagram that carries a tunnel's label. It lies above the turns, which are marks too.
 LABELLED = 0x10000
 
-_FIRST_PORT, _PORT_MASK = 0x4000, 0xE000
+_FIRST_PORT = 0x4000
+_PORT_MASK = 0xE000
 DATA_PORTS = f"{_FIRST_PORT}-{_FIRST_PORT | ~_PORT_MASK & 0xFFFF}"
 # The UDP length of iperf3's handshake, which is sent once and must not be dropped.
 HANDSHAKE_LENGTH = 12
@@ -100,7 +101,8 @@ def shaping_script(plan: AddressPlan, router: str, pace: Pace, *, again: bool) -
     for neighbour in plan.neighbours(router):
         device = f"dev {interface_name(plan, neighbour)}"
         capacity = plan.network.links[plan.network.index_of_link(router, neighbour)].capacity
-        rate, burst = round(capacity * pace.scale), pace.token_bucket(capacity) * pace.datagram
+        rate = round(capacity * pace.scale)
+        burst = pace.token_bucket(capacity) * pace.datagram
         udp = f"filter add {device} parent 1: protocol ip prio 1 u32 match ip protocol 17 0xff"
         lines += [
             *([f"qdisc del {device} root"] if again else []),

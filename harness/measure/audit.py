@@ -93,14 +93,19 @@ def _during(stage: Stage) -> str:
 
 
 def _late_senders(recording: Recording, steps: Sequence[Step], pace: Pace) -> list[str]:
-    found, rates = [], np.array([step.matrix.rates for step in steps])
-    starts, ends = np.array([-np.inf, *(step.at for step in steps[1:])]), np.array([*(s.at for s in steps[1:]), np.inf])
+    found = []
+    rates = np.array([step.matrix.rates for step in steps])
+    starts = np.array([-np.inf, *(step.at for step in steps[1:])])
+    ends = np.array([*(s.at for s in steps[1:]), np.inf])
     for index, name in enumerate(steps[0].matrix.network.routers):
-        peaks, by_step = rates[:, index].max(axis=0), pace.packets(1) * rates[:, index].sum(axis=1)
+        peaks = rates[:, index].max(axis=0)
+        by_step = pace.packets(1) * rates[:, index].sum(axis=1)
         if not peaks.any():
             continue
-        rate, slack = by_step.max(), sum(map(pace.burst, peaks[peaks > 0]))
-        times, sent = recording.host_times[:, index], recording.sent[:, index]
+        rate = by_step.max()
+        slack = sum(map(pace.burst, peaks[peaks > 0]))
+        times = recording.host_times[:, index]
+        sent = recording.sent[:, index]
         due = (times[:, None].clip(starts, ends) - times[0].clip(starts, ends)) @ by_step
         behind = due - (sent - sent[0])
         if np.ptp(behind) > slack + MOST_LAG * rate or abs(behind[-1]) > slack + _RATE_TOLERANCE * due[-1]:

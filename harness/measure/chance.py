@@ -38,7 +38,9 @@ class Chance:
         return self.expected.prediction
 
     def spread(self, seconds: float) -> Spread:
-        matrix, pace, capacity = self.matrix, self.pace, self.matrix.network.capacities
+        matrix = self.matrix
+        pace = self.pace
+        capacity = self.matrix.network.capacities
         if self.expected.variance is None:
             return Spread(np.ones(len(capacity)), 1.0)
         per_bit = pace.packets(1) * seconds

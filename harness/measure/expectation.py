@@ -60,7 +60,8 @@ def by_destination(
     matrix: Matrix, pace: Pace, forwarding: NextHops, streams: Streams | None, fibs: Fibs
 ) -> Expectation:
     network = matrix.network
-    shares, (loops, holes) = shares_of(network, forwarding), loops_and_black_holes(network, forwarding)
+    shares = shares_of(network, forwarding)
+    (loops, holes) = loops_and_black_holes(network, forwarding)
     as_fluid = fluid.flow(matrix, shares)
     if streams:
         return _on_known_paths(
@@ -74,15 +75,14 @@ def by_destination(
 
     # A hashed stream never leaves a loop, as the fluid would.
     known = None if loops and pace.streams else variance
-    losses, following = (
-        partial(fluid.pair_losses, network, shares, as_fluid),
-        partial(following_by_destination, matrix, shares),
-    )
+    losses = partial(fluid.pair_losses, network, shares, as_fluid)
+    following = partial(following_by_destination, matrix, shares)
     return Expectation(as_fluid, as_fluid, known, losses, following, partial(_way, network, shares), loops, holes)
 
 
 def over_tunnels(matrix: Matrix, pace: Pace, tunnels: Sequence[Tunnel], streams: Streams | None) -> Expectation:
-    network, by_pair = matrix.network, defaultdict(list)
+    network = matrix.network
+    by_pair = defaultdict(list)
     for tunnel in tunnels:
         by_pair[network.router_index[tunnel.source], network.destination_index[tunnel.destination]].append(tunnel)
     cells: list[_Cell] = [(source, target) for source, target in np.argwhere(matrix.rates).tolist()]
@@ -118,7 +118,8 @@ def over_tunnels(matrix: Matrix, pace: Pace, tunnels: Sequence[Tunnel], streams:
 def _on_known_paths(
     matrix: Matrix, as_fluid: Prediction, paths: Sequence[PathFlow], loops: Sequence[str], holes: Sequence[str]
 ) -> Expectation:
-    prediction, none = fluid.flow_over_paths(matrix.network, paths), np.zeros(len(matrix.network.links))
+    prediction = fluid.flow_over_paths(matrix.network, paths)
+    none = np.zeros(len(matrix.network.links))
     return Expectation(
         as_fluid,
         prediction,

@@ -76,7 +76,8 @@ def predict(routing: AnyRouting, matrix: Matrix) -> Prediction:
     >>> round(predict(ecmp(network), matrix).loss, 2)
     0.2
     """
-    network, matrix = routing.network, matrix.on(routing.network)
+    network = routing.network
+    matrix = matrix.on(routing.network)
     if isinstance(routing, Routing):
         return flow(matrix, routing.shares)
     cells = ((network.router_index[t.source], network.destination_index[t.destination]) for t in routing.paths)
@@ -113,7 +114,8 @@ def flow_over_paths(network: Network, paths: Sequence[PathFlow]) -> Prediction:
     hops = np.full((len(paths), max((len(path.links) for path in paths), default=0) + 1), count)
     for row, path in zip(hops, paths, strict=True):
         row[: len(path.links)] = path.links
-    arrives, rates = np.array([path.arrives for path in paths], dtype=bool), np.array([path.rate for path in paths])
+    arrives = np.array([path.arrives for path in paths], dtype=bool)
+    rates = np.array([path.rate for path in paths])
 
     def spread(passing: Floats) -> tuple[Floats, float]:
         left = np.cumprod(np.column_stack([rates, np.append(passing, 1)[hops[:, :-1]]]), axis=1)
@@ -130,7 +132,8 @@ def _settle(capacity: Floats, total: float, spread: Callable[[Floats], tuple[Flo
     fractions into ([link] bit/s offered, bit/s delivered).
     """
     passing = np.ones(len(capacity))
-    damping, before = 1.0, np.inf
+    damping = 1.0
+    before = np.inf
     for _ in range(5000):
         offered, delivered = spread(passing)
         error = np.log(capacity / np.maximum(offered, capacity) / passing)
@@ -140,7 +143,8 @@ def _settle(capacity: Floats, total: float, spread: Callable[[Floats], tuple[Flo
             return Prediction(offered / capacity, np.minimum(offered / capacity, 1), loss)
         # In a loop a link feeds itself, and full steps would swing back and forth.
         damping = max(damping / 2, 0.02) if size >= before else damping
-        passing, before = passing * np.exp(damping * error), size
+        passing = passing * np.exp(damping * error)
+        before = size
     raise SolverError("The fluid model did not converge.")
 
 
@@ -149,7 +153,8 @@ def _spread(matrix: Matrix, shares: Floats, passing: Floats) -> tuple[Floats, fl
     network = matrix.network
     into = np.eye(len(network.routers))[network.heads]
     moving = matrix.rates.T
-    offered, delivered = np.zeros(len(passing)), 0.0
+    offered = np.zeros(len(passing))
+    delivered = 0.0
     for hop in range(MOST_HOPS):
         on_links = moving[:, network.tails] * shares
         if not on_links.any():
@@ -164,7 +169,8 @@ def _spread(matrix: Matrix, shares: Floats, passing: Floats) -> tuple[Floats, fl
 
 def pair_losses(network: Network, shares: Floats, prediction: Prediction) -> Floats:
     """[router, destination] the fraction of each pair's traffic that is lost."""
-    onward, leaving = shares / np.maximum(prediction.offered, 1), np.eye(len(network.routers))[network.tails]
+    onward = shares / np.maximum(prediction.offered, 1)
+    leaving = np.eye(len(network.routers))[network.tails]
     arriving = home = (~network.remote.T).astype(float)
     for _ in range(MOST_HOPS - 1):
         arriving = home + (onward * arriving[:, network.heads]) @ leaving
@@ -173,7 +179,8 @@ def pair_losses(network: Network, shares: Floats, prediction: Prediction) -> Flo
 
 def path_losses(matrix: Matrix, paths: Sequence[PathFlow], prediction: Prediction) -> Floats:
     """The same, for traffic on given paths."""
-    passing, lost = (1 / np.maximum(prediction.offered, 1)).tolist(), np.zeros(matrix.rates.shape)
+    passing = (1 / np.maximum(prediction.offered, 1)).tolist()
+    lost = np.zeros(matrix.rates.shape)
     for path in paths:
         lost[path.source, path.destination] += path.rate * (1 - path.arrives * prod(passing[e] for e in path.links))
     return np.asarray(np.divide(lost, matrix.rates, out=lost, where=matrix.rates > 0))

@@ -110,7 +110,8 @@ def _disagreements(stage: Stage) -> Iterator[str]:
 
 
 def _intervals(recording: Recording, stages: Sequence[Stage], ticks: int) -> Iterator[Interval]:
-    sent, received = recording.sent.sum(axis=1), recording.received.sum(axis=1)
+    sent = recording.sent.sum(axis=1)
+    received = recording.received.sum(axis=1)
     predicted = np.concatenate([[s.predicted_loss] * round((s.end - s.start) / TICK) for s in stages])
     for first, end in pairwise([*range(0, len(predicted), ticks), len(predicted)]):
         counts = int(sent[end] - sent[first]), int(received[end] - received[first])

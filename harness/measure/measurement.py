@@ -216,7 +216,8 @@ class Measurement:
     @property
     def loss(self) -> float:
         """The fraction of datagrams lost over the whole phase, outages included."""
-        sent, received = sum(i.sent for i in self.intervals), sum(i.received for i in self.intervals)
+        sent = sum(i.sent for i in self.intervals)
+        received = sum(i.received for i in self.intervals)
         return self.accounting.loss_during(sent, received, (link for stage in self.stages for link in stage.links))
 
     @property

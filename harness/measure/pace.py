@@ -26,12 +26,15 @@ SECONDS_PER_BYTE = 0.9 * 8
 
 SenderName = Literal["iperf3", "matrix"]
 
-_SMALLEST, _LARGEST = 125, 1250
+_SMALLEST = 125
+_LARGEST = 1250
 BUCKET_SECONDS = 0.02
 _BURST = 4
 _MOST_STREAMS = 128
 # Costs relative to one datagram sent and received on loopback, and the share of the processor to use.
-_COST_AT_THE_ENDS, _COST_PER_HOP, _COST_OF_A_WAKEUP = 3.0, 0.8, 3.0
+_COST_AT_THE_ENDS = 3.0
+_COST_PER_HOP = 0.8
+_COST_OF_A_WAKEUP = 3.0
 _SHARE = 0.25
 # What a lab costs in a second whatever it sends: its readings, its daemons, and waking for them. On one emulated
 # processor, a triangle with next to no traffic took 27%, or 5,400 datagrams. It counts twice, as such a machine's
@@ -186,7 +189,9 @@ def choose_pace(
     `speed` is the machine's loopback rate. Rates stay unscaled if datagrams need not be too
     large for that. `seconds` is the longest phase, which the datagrams must be large enough to last.
     """
-    work, flows, slowest = 0.0, 0, math.inf
+    work = 0.0
+    flows = 0
+    slowest = math.inf
     for routing, matrix in loads:
         network = routing.network
         if network.shared_capacity:
@@ -199,7 +204,8 @@ def choose_pace(
     if not flows:
         raise InputError("every demand is zero.")
     budget = _SHARE * max(speed - _COST_OF_A_SECOND, speed / 4)
-    pause, smallest = 0.05, _SMALLEST
+    pause = 0.05
+    smallest = _SMALLEST
     if sender == "iperf3":
         pause = _round(max(pause, 5 * flows * _COST_OF_A_WAKEUP / budget), math.ceil)
         lasting = HEADERS + (seconds + start_seconds(flows)) / SECONDS_PER_BYTE

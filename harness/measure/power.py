@@ -111,7 +111,8 @@ class Power:
             if not waiting.any():
                 break
             for link in np.flatnonzero(waiting & self.judged_links(longer)).tolist():
-                needed[link], waiting[link] = longer, False
+                needed[link] = longer
+                waiting[link] = False
         return needed
 
     def doubt(self, seconds: float) -> str:
@@ -121,7 +122,8 @@ class Power:
         return f"{reason} {self._remedy(seconds)}"
 
     def _weakness(self, seconds: float) -> str:
-        carried, limit = self.chance.prediction.carried, limits(self.tolerance)
+        carried = self.chance.prediction.carried
+        limit = limits(self.tolerance)
         spread = self.chance.spread(seconds)
         judged = spread.links <= limit.utilization
         allowed = np.maximum(self.tolerance.utilization, spread.links)

@@ -32,7 +32,8 @@ def stream_paths(matrix: Matrix, streams: Streams, fibs: Fibs) -> list[PathFlow]
     rates: dict[tuple[int, int, tuple[int, ...], bool], float] = defaultdict(float)
     for cell, positions, rate in zip(streams.cells, streams.positions, stream_rates(matrix, streams), strict=True):
         name = network.destinations[cell[1]]
-        router, table = network.routers[cell[0]], fibs[name]
+        router = network.routers[cell[0]]
+        table = fibs[name]
         path: list[int] = []
         while router in table and len(path) < MOST_HOPS:
             hop = table[router][int(positions[network.router_index[router]] * len(table[router]))]

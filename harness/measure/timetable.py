@@ -16,7 +16,8 @@ from optimizer import ecmp
 from scenarios.events import Event, Installed, Outage, check_times, interval_starts
 
 # The wait after each step of a changeover. The lab's routers share the processors, and need some 30 µs for an LSA.
-_STEP_SECONDS, _SECONDS_PER_LSA = 0.15, 40e-6
+_STEP_SECONDS = 0.15
+_SECONDS_PER_LSA = 40e-6
 # BIRD computes routes, and accepts a new version of an LSA, once in this many seconds.
 _BIRD_TICK = 1
 
@@ -81,7 +82,8 @@ class State:
 
     @cached_property
     def setting(self) -> Setting:
-        network, outage = self.deployment.routing.network, self.outage
+        network = self.deployment.routing.network
+        outage = self.outage
         down = outage.links_down(network)
         playbook = replace(self.deployment.playbook(), step_seconds=self.step_seconds)
         setting = Setting(

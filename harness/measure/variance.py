@@ -52,7 +52,8 @@ def drop_variance(network: Network, offered: Floats, following: Floats) -> Float
 
 def following_by_destination(matrix: Matrix, shares: Floats) -> Floats:
     network = matrix.network
-    onward, traffic = np.zeros((len(network.links),) * 2), np.zeros(len(network.links))
+    onward = np.zeros((len(network.links),) * 2)
+    traffic = np.zeros(len(network.links))
     for rates, (_, crossing) in zip(matrix.rates.T, _crossings(network, shares), strict=True):
         own = rates @ crossing
         onward += own[:, None] * crossing[network.heads]
@@ -61,7 +62,8 @@ def following_by_destination(matrix: Matrix, shares: Floats) -> Floats:
 
 
 def following_on_paths(network: Network, paths: Sequence[PathFlow]) -> Floats:
-    onward, traffic = np.zeros((len(network.links),) * 2), np.zeros(len(network.links))
+    onward = np.zeros((len(network.links),) * 2)
+    traffic = np.zeros(len(network.links))
     for path in paths:
         for place, link in enumerate(path.links):
             onward[link, path.links[place + 1 :]] += path.rate
@@ -77,5 +79,6 @@ def _crossings(network: Network, shares: Floats) -> Iterator[tuple[Floats, Float
         step[network.tails, network.heads] = row
         visits = np.eye(size)
         for _ in range(6):  # (I + P)(I + P²)…(I + P³²) sums all paths of under 64 hops, loops included.
-            visits, step = visits + visits @ step, step @ step
+            visits = visits + visits @ step
+            step = step @ step
         yield visits, np.minimum(visits[:, network.tails] * row, 1)

@@ -12,8 +12,11 @@ from matplotlib.textpath import text_to_path
 from netmodel import Network
 from netmodel.network import Floats
 
-FONT_SIZE, LABEL_SIZE = 11, 10
-_HEIGHT, _MARGIN, _GAP = 20, 14, 34
+FONT_SIZE = 11
+LABEL_SIZE = 10
+_HEIGHT = 20
+_MARGIN = 14
+_GAP = 34
 _LONGEST_NAME = 20
 # The two directions of a link run this far to either side of its middle.
 _SIDE = 3.5
@@ -79,12 +82,14 @@ class Layout:
         return centres
 
     def _off_links(self, centres: Floats) -> Floats:
-        tails, heads = self.network.tails, self.network.heads
+        tails = self.network.tails
+        heads = self.network.heads
         along = centres[heads] - centres[tails]
         length = np.linalg.norm(along, axis=1) + 1e-9
         normal = along[:, ::-1] * (1, -1) / length[:, None]
         offset = centres[:, None] - centres[tails]
-        position, distance = (offset * along).sum(axis=2) / length**2, (offset * normal).sum(axis=2)
+        position = (offset * along).sum(axis=2) / length**2
+        distance = (offset * normal).sum(axis=2)
         lacking = (self.halves @ np.abs(normal).T + 10 - np.abs(distance)).clip(min=0)
         push = 0.08 * np.where(distance < 0, -lacking, lacking) * ((position > 0.05) & (position < 0.95))
         moves: Floats = push @ normal
@@ -93,7 +98,8 @@ class Layout:
         return moves.clip(-6, 6)
 
     def _arrows(self) -> Floats:
-        tails, heads = self.network.tails, self.network.heads
+        tails = self.network.tails
+        heads = self.network.heads
         along = self.centres[heads] - self.centres[tails]
         along /= np.linalg.norm(along, axis=1, keepdims=True)
         aside = along[:, ::-1] * (-_SIDE, _SIDE)
@@ -107,7 +113,9 @@ class Layout:
 
     def place_labels(self, labels: Iterable[tuple[int, str]]) -> dict[int, tuple[float, float]]:
         """{link: the centre of its label}, first come first served. A label with no room is left out."""
-        centres, halves, places = list(self.centres), list(self.halves), {}
+        centres = list(self.centres)
+        halves = list(self.halves)
+        places = {}
         for link, text in labels:
             half = np.array([text_width(text, LABEL_SIZE) / 2 + 3, LABEL_SIZE * 0.7])
             start, end = self.arrows[link]

@@ -14,12 +14,15 @@ from harness.report.views import Stroke, load_colour
 
 # Points per pixel of the layout.
 _POINTS = 0.72
-_TITLE, _KEY, _LEAST_WIDTH = 44, 56, 460
+_TITLE = 44
+_KEY = 56
+_LEAST_WIDTH = 460
 
 
 def map_figure(layout: Layout, strokes: list[Stroke], title: str, destination_router: str | None = None) -> Figure:
     """With a `destination_router` the strokes are a DAG, and otherwise utilization."""
-    width, height = max(layout.size[0], _LEAST_WIDTH), layout.size[1] + _TITLE + _KEY
+    width = max(layout.size[0], _LEAST_WIDTH)
+    height = layout.size[1] + _TITLE + _KEY
     figure = Figure(figsize=(width * _POINTS / 72, height * _POINTS / 72))
     panel = figure.add_axes((0, 0, 1, 1))
     left = (layout.size[0] - width) / 2
@@ -30,9 +33,11 @@ def map_figure(layout: Layout, strokes: list[Stroke], title: str, destination_ro
 
     starts, ends = layout.arrows[[stroke.link for stroke in strokes]].swapaxes(0, 1)
     along = (ends - starts) / np.linalg.norm(ends - starts, axis=1, keepdims=True)
-    necks, across = ends - 8 * along, along[:, ::-1] * (3.5, -3.5)
+    necks = ends - 8 * along
+    across = along[:, ::-1] * (3.5, -3.5)
     colours = [stroke.colour for stroke in strokes]
-    widths, dashes = [s.width * _POINTS for s in strokes], [(0, (2.5, 1)) if s.dashed else "solid" for s in strokes]
+    widths = [s.width * _POINTS for s in strokes]
+    dashes = [(0, (2.5, 1)) if s.dashed else "solid" for s in strokes]
     panel.add_collection(LineCollection(list(np.stack([starts, necks], 1)), colors=colours, lw=widths, ls=dashes))
     panel.add_collection(PolyCollection(list(np.stack([ends, necks + across, necks - across], 1)), fc=colours, lw=0))
     for router, name, centre, half in zip(

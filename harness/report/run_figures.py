@@ -29,7 +29,8 @@ def figures(result: Result, layout: Layout) -> Iterator[tuple[str, Figure]]:
     for number, scheme in enumerate(result.schemes, start=1):
         if counts := {name: sum(sum(hops.values()) for hops in told.values()) for name, told in scheme.lies.items()}:
             name = max(counts, key=counts.__getitem__)
-            title, owner = f"{scheme.name}: toward {name}", layout.network.prefixes[name]
+            title = f"{scheme.name}: toward {name}"
+            owner = layout.network.prefixes[name]
             yield f"dag-{number}-{safe_name(title)}", map_figure(layout, dag_view(layout, scheme, name), title, owner)
 
 
@@ -48,7 +49,8 @@ def links_figure(result: Result) -> Figure:
     marks = []
     for index, scheme in enumerate(result.schemes):
         stages = [stage for p in result.phases if p.scheme == scheme.name for stage in p.measurement.stages]
-        links, style = [link for stage in stages for link in stage.links], look(index)
+        links = [link for stage in stages for link in stage.links]
+        style = look(index)
         predicted = [link.predicted for link in links]
         for panel, values in (
             (both, [link.measured for link in links]),

@@ -40,7 +40,8 @@ def _trace_figure(phases: Sequence[PhaseResult], names: Sequence[str]) -> Figure
     figure = Figure(figsize=(8, 5.2), layout="constrained")
     mlu, loss = figure.subplots(2, sharex=True)
     for phase in phases:
-        stages, style = phase.measurement.stages, look(names.index(phase.scheme))
+        stages = phase.measurement.stages
+        style = look(names.index(phase.scheme))
         for panel, predicted, measured in (
             (
                 mlu,

@@ -26,11 +26,15 @@ def figures(result: SweepResult) -> Iterator[tuple[str, Figure]]:
     if cells.empty:
         return
     looks = {scheme: look(index) for index, scheme in enumerate(result.results.scheme.unique())}
-    margin, limit = min(cells.margin, key=lambda value: abs(value - 2)), cells.virtual_links.max()
-    at_margin, at_limit = f"margin {label(margin)}", f"{label(limit)} virtual links"
-    budgeted, cells = cells[(cells.virtual_links == limit) & (cells.margin == margin)], _largest_budget(cells)
+    margin = min(cells.margin, key=lambda value: abs(value - 2))
+    limit = cells.virtual_links.max()
+    at_margin = f"margin {label(margin)}"
+    at_limit = f"{label(limit)} virtual links"
+    budgeted = cells[(cells.virtual_links == limit) & (cells.margin == margin)]
+    cells = _largest_budget(cells)
     finest = cells[cells.virtual_links == limit]
-    by_margin, ratio = _lines("margin", "ratio"), "performance ratio"
+    by_margin = _lines("margin", "ratio")
+    ratio = "performance ratio"
     if not result.replay.empty:
         yield from _replays(result, looks)
     if "lies" in budgeted and len(budgeted := budgeted.dropna(subset=["lies"])):
@@ -38,12 +42,15 @@ def figures(result: SweepResult) -> Iterator[tuple[str, Figure]]:
         yield "ratio-lies", _panels(budgeted, looks, _ratio_against_lies, title, "lies", ratio)
     yield "ratio-margin", _panels(finest, looks, by_margin, f"Ratio against margin, {at_limit}", "margin", ratio)
     if cells.virtual_links.nunique() > 1:
-        title, draw = f"Ratio against virtual links, {at_margin}", _lines("virtual_links", "ratio")
+        title = f"Ratio against virtual links, {at_margin}"
+        draw = _lines("virtual_links", "ratio")
         yield "ratio-virtual-links", _panels(cells[cells.margin == margin], looks, draw, title, "virtual links", ratio)
-    title, draw = f"Path stretch, {at_limit}", _lines("margin", "stretch")
+    title = f"Path stretch, {at_limit}"
+    draw = _lines("margin", "stretch")
     yield "stretch", _panels(finest, looks, draw, title, "margin", "hops relative to ECMP")
     if "loss" in finest and finest.loss.notna().any():
-        title, draw = f"Loss in the lab with 95% intervals, {at_limit}", _lines("margin", "loss")
+        title = f"Loss in the lab with 95% intervals, {at_limit}"
+        draw = _lines("margin", "loss")
         yield "loss", _panels(finest.dropna(subset=["loss"]), looks, draw, title, "margin", "measured loss")
 
 
@@ -104,7 +111,8 @@ def _lines(across: str, up: str) -> _Draw:
         # Infinity stands one wide step beyond the last number.
         beyond = finite[-1] + max(finite[-1] - finite[0], 1) / 4
         for scheme, group in cells.groupby("scheme", sort=False):
-            by_value, style = group.groupby(across), looks[str(scheme)]
+            by_value = group.groupby(across)
+            style = looks[str(scheme)]
             middle = by_value[up].median()
             places = np.minimum(middle.index, beyond)
             low, high = (by_value[f"loss_{end}" if up == "loss" else up] for end in ("low", "high"))
@@ -128,7 +136,8 @@ def _lines(across: str, up: str) -> _Draw:
 def _ratio_against_lies(panel: Axes, cells: DataFrame, looks: _Looks) -> None:
     """A mark per budget, at the lies really needed. Steps, since a routing serves until a better one is affordable."""
     for scheme, group in cells.groupby("scheme", sort=False):
-        style, middle = looks[str(scheme)], group.groupby("max_lies")[["lies", "ratio"]].median().sort_values("lies")
+        style = looks[str(scheme)]
+        middle = group.groupby("max_lies")[["lies", "ratio"]].median().sort_values("lies")
         marks: dict[str, Any] = {"marker": style["marker"], "c": style["color"], "ms": 5, "mfc": "none"}
         panel.plot(middle.lies, middle.ratio, gid=scheme, lw=1.3, ds="steps-post", clip_on=False, **marks)
     _count_from_zero(panel, cells.lies.max())
@@ -162,7 +171,8 @@ def _spread_near_one(panel: Axes, axis: str, highest: float) -> None:
 
 def _distribution(panel: Axes, intervals: DataFrame, looks: _Looks) -> None:
     for scheme, group in intervals.groupby("scheme", sort=False):
-        style, shares = looks[str(scheme)], np.arange(1, len(group) + 1) / len(group)
+        style = looks[str(scheme)]
+        shares = np.arange(1, len(group) + 1) / len(group)
         marks = {"marker": style["marker"], "markevery": max(1, len(group) // 8), "ms": 4, "mfc": "none"}
         panel.plot(np.sort(group.relative), shares, gid=scheme, lw=1.3, c=style["color"], ds="steps-post")[0].set(
             **marks

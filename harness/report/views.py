@@ -55,14 +55,16 @@ def dag_view(layout: Layout, scheme: SchemeResult, destination: str) -> list[Str
     """Arcs that a lie asks for are dashed."""
     if scheme.paths:
         return _tunnel_view(layout, scheme, destination)
-    network, lies = layout.network, scheme.lies.get(destination, {})
+    network = layout.network
+    lies = scheme.lies.get(destination, {})
     shares = {
         network.index_of_link(router, hop): share
         for router, hops in scheme.splits[destination].items()
         for hop, share in hops.items()
     }
     labels = {index: f"{share:.0%}" for index, share in shares.items() if share < 1 - 1e-9}
-    places, strokes = layout.place_labels(labels.items()), []
+    places = layout.place_labels(labels.items())
+    strokes = []
     for index, share in shares.items():
         link = network.links[index]
         told = lies.get(link.source, {}).get(link.target, 0)

@@ -64,7 +64,8 @@ def compare(
     for title, result in both.items():
         if result.verdict == "invalid":
             raise MachineError(f"The machine spoiled the {title} result, so it cannot be compared. Measure it again.")
-    old, new = dict(_figures(before)), dict(_figures(after))
+    old = dict(_figures(before))
+    new = dict(_figures(after))
     if not any(key in new for key in old if key[1] != "failures"):
         raise InputError("the two results have no scheme or cell in common.")
     with expecting("a scenario or sweep", "the settings of one result"):
@@ -132,7 +133,9 @@ def _void(result: Result | SweepResult) -> Iterator[_Key]:
 def _doubts(result: Result | SweepResult) -> list[str]:
     """Whatever the verdict is: a failure hides these from it."""
     if isinstance(result, Result):
-        spoiled, unsure, unfinished = bool(result.machine_faults), bool(result.doubts), not result.finished
+        spoiled = bool(result.machine_faults)
+        unsure = bool(result.doubts)
+        unfinished = not result.finished
     else:
         spoiled, unsure, unfinished = (bool(result.counts.get(key)) for key in ("invalid", "inconclusive", "pending"))
     found = {"was partly spoiled by the machine": spoiled, "is inconclusive": unsure, "is incomplete": unfinished}

@@ -172,7 +172,8 @@ class Result:
         by_name = {entry.name: entry for entry in self.schemes}
         if scheme not in by_name:
             raise unknown("scheme", scheme, by_name)
-        found, network = by_name[scheme], self.network
+        found = by_name[scheme]
+        network = self.network
         weights = {link.pair: weight for link, weight in zip(network.links, found.weights, strict=True)}
         network = network.with_weights(weights)
         return TunnelRouting(network, found.paths) if found.paths else Routing(network, found.splits)

@@ -107,7 +107,8 @@ def conditions(result: Result) -> str:
     def span(values: list[float]) -> str:
         return " to ".join(dict.fromkeys(f"{100 * value:.1f}" for value in (min(values), max(values))))
 
-    pace, stages = result.phases[0].measurement.pace, [s for p in result.phases for s in p.measurement.stages]
+    pace = result.phases[0].measurement.pace
+    stages = [s for p in result.phases for s in p.measurement.stages]
     links = [link for stage in stages for link in stage.links]
     left_out = sum(not link.judged for link in links), sum(not stage.loss_judged for stage in stages)
     splitting = "in turn" if pace.in_turn else f"per flow, {pace.streams} streams" if pace.streams else "per packet"
@@ -132,7 +133,9 @@ def retake_lines(phases: Iterable[PhaseResult]) -> list[str]:
 def phase_row(phase: PhaseResult) -> tuple[str, ...]:
     """Only the steady state stands beside the prediction. The worst error is that of the judged links."""
     measurement = phase.measurement
-    accounting, steady, stages = measurement.accounting, measurement.steady, measurement.stages
+    accounting = measurement.accounting
+    steady = measurement.steady
+    stages = measurement.stages
     errors = [link.error for stage in stages for link in stage.links if link.judged]
     return (
         phase.scheme,

@@ -46,7 +46,8 @@ def changes(before: Result | SweepResult, after: Result | SweepResult) -> list[C
 
 
 def _of_run(result: Result) -> _Settings:
-    settings, network = _filled(ScenarioFile, result.settings), result.network
+    settings = _filled(ScenarioFile, result.settings)
+    network = result.network
     yield "links", sorted((*link.pair, link.capacity) for link in network.links), True
     yield "prefixes", dict(network.prefixes), True
     demands = settings["demands"]

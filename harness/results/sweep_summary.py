@@ -52,7 +52,8 @@ class Agreement:
     def of(cls, cells: "pandas.DataFrame") -> "Agreement":
         matched = int(cells.reference.notna().sum()) if "reference" in cells else 0
         gaps = list(_gaps(cells)) if matched else []
-        lower, higher = sum(gap < -_ROUNDING for gap in gaps), sum(gap > _ROUNDING for gap in gaps)
+        lower = sum(gap < -_ROUNDING for gap in gaps)
+        higher = sum(gap > _ROUNDING for gap in gaps)
         return cls(len(gaps) - lower - higher, lower, higher, matched - len(gaps), len(cells) - matched)
 
     def __str__(self) -> str:
@@ -122,7 +123,8 @@ def agreement(result: SweepResult) -> _Table:
     if "reference" in result.results:
         for scheme, cells in result.results.groupby("scheme", sort=False):
             if len(gaps := _gaps(cells)):
-                found, span = Agreement.of(cells), f"{gaps.min():+.3f} to {gaps.max():+.3f}"
+                found = Agreement.of(cells)
+                span = f"{gaps.min():+.3f} to {gaps.max():+.3f}"
                 rows.append([str(scheme), str(found.equal), str(found.lower), str(found.higher), span])
     return ["Against the reference", "equal", "lower", "higher", "difference"], rows
 
@@ -131,7 +133,8 @@ def replay_table(result: SweepResult, columns: Iterable[str] = _SCORES) -> _Tabl
     """The replayed cells, with those of `columns` that any of them has."""
     if "replay_median" not in result.results:
         return [], []
-    cells, keys = result.results.dropna(subset=["replay_median"]), _varying(result)
+    cells = result.results.dropna(subset=["replay_median"])
+    keys = _varying(result)
     shown = {key: (_SCORES | _COSTS)[key] for key in columns if key in cells and cells[key].any()}
 
     def figure(row: Any, key: str) -> str:
@@ -146,7 +149,8 @@ def failure_table(result: SweepResult) -> _Table:
     """A row per failed link, and a column per scheme."""
     if result.failures is None:
         return [], []
-    keys, schemes = [key for key in _varying(result) if key != "scheme"], list(result.failures.scheme.unique())
+    keys = [key for key in _varying(result) if key != "scheme"]
+    schemes = list(result.failures.scheme.unique())
     rows: dict[tuple[str, ...], dict[str, str]] = {}
     for row in result.failures.to_dict("records"):
         names = (*(label(row[key]) for key in keys), f"{row['source']} – {row['target']}")
@@ -156,7 +160,8 @@ def failure_table(result: SweepResult) -> _Table:
 
 
 def loss_table(result: SweepResult) -> _Table:
-    keys, rows = _varying(result), []
+    keys = _varying(result)
+    rows = []
     if "loss" in result.results:
         for row in result.results.dropna(subset=["loss"]).to_dict("records"):
             span = "" if math.isnan(row["loss_low"]) else f"{row['loss_low']:.2%} to {row['loss_high']:.2%}"

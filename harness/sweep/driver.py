@@ -69,7 +69,8 @@ def run_sweep(
     >>> sweep.verdict
     'passed'
     """
-    grid, folder = Sweep(sweep, data), Path(out)
+    grid = Sweep(sweep, data)
+    folder = Path(out)
     store = SweepStore(folder, grid, overwrite)
     store.check_usable()
     if grid.settings.emulate and not scheduler:
@@ -90,7 +91,10 @@ def run_sweep(
 
 class _Driver:
     def __init__(self, sweep: Sweep, store: SweepStore, workers: Workers, report: Progress) -> None:
-        self._sweep, self._store, self._workers, self._report = sweep, store, workers, report
+        self._sweep = sweep
+        self._store = store
+        self._workers = workers
+        self._report = report
         self._under_way: set[str] = set()
         self._computed = self._skipped = 0
         self._start = time.monotonic()

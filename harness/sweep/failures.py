@@ -21,7 +21,8 @@ from scenarios.single_failures import duplex_links, rerouted, stranded
 
 def failure_scores(samples: Sequence[Sample], spec: SchemeSpec, options: Options) -> Document:
     """A failure that cuts the network in two has no optimum, and is left out."""
-    network, rows = samples[0][1].network, []
+    network = samples[0][1].network
+    rows = []
     for link in duplex_links(network):
         try:
             left = network.without(links=[link])
@@ -36,7 +37,8 @@ def failure_scores(samples: Sequence[Sample], spec: SchemeSpec, options: Options
 
 def _score(samples: Sequence[Sample], link: Pair, left: Network, spec: SchemeSpec, options: Options) -> Document:
     """The mean of the MLU over the optimal MLU without the link; None if kept lies loop."""
-    best, scores = Optimum(left, all_links(left)), []
+    best = Optimum(left, all_links(left))
+    scores = []
     policy: Policy = spec.on_failure or "withdraw"
     after: dict[int, AnyRouting | None] = {}
     for update, matrix in samples:

@@ -33,8 +33,10 @@ def state_of(routing: AnyRouting) -> dict[str, int]:
 
 def replay(updates: Iterable[Update], fitted: Bounds | MatrixSet, series: MatrixSet) -> tuple[Document, list[Sample]]:
     """The figures, and a sample of the intervals. `updates` has the one in force for each interval."""
-    network, bounds = series.network, fitted if isinstance(fitted, Bounds) else fitted.bounds()
-    best, churn = Optimum(network, all_links(network)), _Churn()
+    network = series.network
+    bounds = fitted if isinstance(fitted, Bounds) else fitted.bounds()
+    best = Optimum(network, all_links(network))
+    churn = _Churn()
     busy = np.flatnonzero([matrix.total for matrix in series.matrices])
     sampled = set(busy[np.linspace(0, len(busy) - 1, _SAMPLES).round().astype(int)].tolist())
     intervals: list[dict[str, Any]] = []
@@ -84,7 +86,9 @@ class _Churn:
         """The share of `demands` [pair] that moves: for each pair, what enters or leaves the link that changes most."""
         if update is self._update:
             return 0.0
-        before, self.crossings, self._update = self.crossings, crossings(update.routing), update
+        before = self.crossings
+        self.crossings = crossings(update.routing)
+        self._update = update
         self.seconds.append(update.seconds)
         shifts = np.abs(self.crossings - before).max(axis=1) if before.size else np.zeros(len(demands))
         if shifts.max() <= 1e-9:

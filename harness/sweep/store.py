@@ -24,7 +24,9 @@ _EMULATION = ("loss", "loss_low", "loss_high", "predicted_loss", "worst_link_err
 
 class SweepStore:
     def __init__(self, folder: Path, sweep: Sweep, overwrite: bool) -> None:
-        self._folder, self._sweep, self._overwrite = folder, sweep, overwrite
+        self._folder = folder
+        self._sweep = sweep
+        self._overwrite = overwrite
         self._just_failed: set[str] = set()
         self._links: dict[str, str] = {}
         self._started = datetime.now(UTC).isoformat(timespec="seconds")
@@ -72,7 +74,8 @@ class SweepStore:
 
     def write_tables(self) -> None:
         """Row by row, so that no size of sweep fills the memory."""
-        settings, replayed = self._sweep.settings, self._sweep.replays
+        settings = self._sweep.settings
+        replayed = self._sweep.replays
         columns = [*LABELS, "ratio", "exact", "stretch", *(["reference"] if self._sweep.reference else [])]
         columns += [*(_REPLAY if replayed else ()), *(_EMULATION if settings.emulate else ()), "status", "error", "key"]
         columns += ["lies", "tunnels", *(_LEADERBOARD if replayed else ()), *(_FAILURES if settings.failures else ())]
@@ -99,7 +102,8 @@ class SweepStore:
         self._describe(counts, notes)
 
     def _describe(self, counts: dict[str, int], notes: dict[str, list[str]]) -> None:
-        settings, lab = self._sweep.settings, self._sweep.settings.emulate
+        settings = self._sweep.settings
+        lab = self._sweep.settings.emulate
         document = {
             "kind": "sweep",
             "name": self._sweep.name,

@@ -76,7 +76,8 @@ def _figures(task: Task) -> Document:
 
 def _solve(task: Task, network: Network, options: Options) -> tuple[Solution, Iterable[Update]]:
     """The routing that a replay starts with, rated over the cell's demands; and each interval's update."""
-    spec, start = task.scheme, time.monotonic()
+    spec = task.scheme
+    start = time.monotonic()
     later = updates(spec, network, Trace.after(history(task.demands), task.replay), options) if task.replay else None
     if later is None:
         solution = spec.solve(network, task.demands, **options)
@@ -90,7 +91,8 @@ def _solve(task: Task, network: Network, options: Options) -> tuple[Solution, It
 
 def _emulate(task: Task, solution: Solution, worst: Solution) -> Document:
     assert task.emulate is not None
-    settings, routing = task.emulate, solution.routing
+    settings = task.emulate
+    routing = solution.routing
     matrix = at_load(task.demands.base if settings.traffic == "base" else worst.worst.matrix, settings.load)
     runs: list[Measurement] = []
     try:

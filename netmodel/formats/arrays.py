@@ -117,11 +117,14 @@ def _placed(rates: Floats, names: Sequence[str] | None, reading: Reading) -> Flo
     columns = [locate(network, sources[0], name)[1] for name in targets]
     if lacking := [name for name in network.routers if name not in sources]:
         reading.notes.append(f"missing rows: there is no traffic from or to {listing(lacking)}")
-    shape, remote = (len(rows), len(columns)), network.remote[np.ix_(rows, columns)]
+    shape = (len(rows), len(columns))
+    remote = network.remote[np.ix_(rows, columns)]
     if rates.shape[-2:] == shape and rates.ndim <= 3:
-        cells, flat = np.ones(shape, dtype=bool), rates.reshape(*rates.shape[:-2], remote.size)
+        cells = np.ones(shape, dtype=bool)
+        flat = rates.reshape(*rates.shape[:-2], remote.size)
     elif rates.shape[-1] in (remote.size, remote.sum()) and rates.ndim <= 2:
-        cells, flat = remote | (rates.shape[-1] == remote.size), rates
+        cells = remote | (rates.shape[-1] == remote.size)
+        flat = rates
         local = "" if cells.all() else ", without its diagonal"
         reading.notes.append(f"shape: every {flat.shape[-1]} numbers are taken as a matrix, row after row{local}")
     else:
@@ -140,13 +143,15 @@ def _placed(rates: Floats, names: Sequence[str] | None, reading: Reading) -> Flo
 def _own_order(reading: Reading) -> tuple[Sequence[str], Sequence[str]]:
     """The topology's, unless its routers are called by their numbers."""
     network = reading.network
-    sources, targets = network.routers, network.destinations
+    sources = network.routers
+    targets = network.destinations
     if network.renumbered:
         raise InputError(
             "names routers by position, which does not hold once some are dropped or reordered. "
             'Save their names as "routers" in an .npz file.'
         )
     if all(name.isdecimal() for name in (*sources, *targets)):
-        sources, targets = tuple(sorted(sources, key=int)), tuple(sorted(targets, key=int))
+        sources = tuple(sorted(sources, key=int))
+        targets = tuple(sorted(targets, key=int))
     reading.notes.append(f"order of routers: the array names none, so its rows are taken as {listing(sources)}")
     return sources, targets

@@ -103,7 +103,8 @@ def parse_in_bulk(
     table: Table, piece: str, lines: Ints, words: Sequence[int], numbers: Sequence[int], mark: DecimalMark
 ) -> Block | None:
     """None unless every line is one full row, blank or a comment: only then pandas and the csv module agree."""
-    delimiter, width = table.sheet.delimiter, len(table.header.cells)
+    delimiter = table.sheet.delimiter
+    width = len(table.header.cells)
     if table.has_marked_data or _DECIMAL[mark] == delimiter:
         return None
     piece, lines, comments = _without_idle_lines(piece, lines, delimiter)
@@ -170,10 +171,13 @@ def _without_idle_lines(piece: str, lines: Ints, delimiter: str) -> tuple[str, I
     idle = re.compile(rf'\n(?=[{re.escape(delimiter)} \t"#%/\n])(?: *({marks}).*|[{re.escape(delimiter)} \t"]*)(?=\n)')
     if not idle.search(piece) and not idle.match("\n" + piece[: piece.index("\n") + 1]):
         return piece, lines, []
-    text, positions, comments = f"\n{piece}", [], []
+    text = f"\n{piece}"
+    positions = []
+    comments = []
     position = start = 0
     for match in idle.finditer(text):
-        position, start = position + text.count("\n", start, match.start()), match.start()
+        position = position + text.count("\n", start, match.start())
+        start = match.start()
         positions.append(position)
         if match[1]:
             comments.append(int(lines[position]))

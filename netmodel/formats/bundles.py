@@ -42,7 +42,9 @@ def read_bundle(
     Without a `network`, the routers are the first file's nodes. `first` and `last` choose files by
     the time in their names, such as 20040301-0000.
     """
-    found, skipped, total = {}, [], 0
+    found = {}
+    skipped = []
+    total = 0
     chosen = (member for member in members(str(path), path) if _is_between(member.name, first, last))
     for count, member in enumerate(counted(chosen, "reading file", 50), start=1):
         limits.check_limit("matrices", count, limits.MAX_MATRICES)
@@ -62,7 +64,8 @@ def read_bundle(
             "holds no SNDlib file (.xml or .txt)" + (" of those times." if first or last else "."), str(path)
         )
     names = sorted(found, key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(20), name))
-    times, rates = [found[name][0] or "" for name in names], np.stack([found[name][1] for name in names])
+    times = [found[name][0] or "" for name in names]
+    rates = np.stack([found[name][1] for name in names])
     timed = len(set(times) - {""}) == len(names)
     series = in_time_order(network, rates, times, notes) if timed else series_of(network, rates, names)
     if skipped:

@@ -51,7 +51,9 @@ def read_columns(
     """`numbers` says what each column of rates is called in errors. By default they show their decimal `mark`."""
     marks = evident_marks(row[column] for row in table.head for column in numbers)
     while True:
-        assumed, blocks, rows = mark or table.agreed_mark(marks), [], 0
+        assumed = mark or table.agreed_mark(marks)
+        blocks = []
+        rows = 0
         for block in _blocks(table, words, list(numbers), assumed):
             marks |= evident_marks(text for column in block.written.values() for text in column.texts)
             # A later row may show another decimal mark, by which the earlier ones are read again.
@@ -66,7 +68,8 @@ def read_columns(
 
 
 def _blocks(table: Table, words: Sequence[int], numbers: Sequence[int], mark: DecimalMark) -> Iterator[Block]:
-    sheet, width = table.sheet, len(table.header.cells)
+    sheet = table.sheet
+    width = len(table.header.cells)
     if isinstance(sheet, Frame):
         yield sheet.block(table.after, words, numbers)
     elif isinstance(sheet, Delimited) and len(sheet.content) > _BULK_CHARACTERS and table.head:

@@ -90,13 +90,16 @@ def _read(source: Any, reading: Reading, hosts: Path | None) -> Demands:
 
 
 def _read_file(path: Path, reading: Reading, hosts: Path | None) -> Demands:
-    network, notes, file = reading.network, reading.notes, read_file(path)
+    network = reading.network
+    notes = reading.notes
+    file = read_file(path)
     notes += file.notes
     if file.kind == WORKBOOK:
         return read_demand_table(read_workbook(file), reading)
     if file.kind in (ARRAY, ARRAYS):
         return read_arrays(read_array_file(file), reading)
-    text, suffix = as_text(file), file.suffix
+    text = as_text(file)
+    suffix = file.suffix
     del file  # A long series need not be held as bytes too.
     notes += text.notes
     if suffix == ".demands":

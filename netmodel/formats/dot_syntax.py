@@ -23,7 +23,8 @@ _TOKEN = re.compile(
     r"|(?P<sign>--|->|[{}\[\]=;,:+<])"
 )
 _KEYWORDS = ("strict", "graph", "digraph", "subgraph", "node", "edge")
-_NAME, _END = "a name", "the end of the file"
+_NAME = "a name"
+_END = "the end of the file"
 
 
 class Edge(NamedTuple):
@@ -81,7 +82,8 @@ def _one_per_pair(graph: Graph) -> list[Edge]:
 
 class _Parser:
     def __init__(self, text: Text) -> None:
-        self._text, self._tokens = text, counted(_tokens(text), "reading word", 100_000)
+        self._text = text
+        self._tokens = counted(_tokens(text), "reading word", 100_000)
         self.next = next(self._tokens)
         self.graph = Graph()
 
@@ -114,14 +116,16 @@ class _Parser:
         return list(dict.fromkeys(named))
 
     def _statement(self, defaults: dict[str, Attributes], depth: int) -> list[str]:
-        line, is_node = self.next.line, self.next.kind == _NAME
+        line = self.next.line
+        is_node = self.next.kind == _NAME
         ends = [self._end(defaults, depth)]
         if is_node and self.accept("="):
             self.graph.attributes[ends[0][0]] = self._name()
             return []
         while self.accept("--", "->"):
             ends.append(self._end(defaults, depth))
-        attributes, names = self._attributes(), [name for end in ends for name in end]
+        attributes = self._attributes()
+        names = [name for end in ends for name in end]
         for name in names:
             self.graph.nodes.setdefault(name, {})
         if len(ends) == 1 and is_node:
@@ -161,7 +165,9 @@ class _Parser:
 
 
 def _tokens(text: Text) -> Iterator[_Token]:
-    content, position, line = text.content, 0, 1
+    content = text.content
+    position = 0
+    line = 1
     while position < len(content):
         if not (match := _TOKEN.match(content, position)):
             raise InputError(

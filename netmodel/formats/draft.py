@@ -241,7 +241,8 @@ def _bundles(
     listed = {(edge.source, edge.target) for edge in edges if not edge.duplex}
     bundles: dict[Pair, list[tuple[float, int]]] = {}
     for edge, capacity, weight in zip(edges, capacities, weights, strict=True):
-        source, target = names[edge.source], names[edge.target]
+        source = names[edge.source]
+        target = names[edge.target]
         bundles.setdefault((source, target), []).append((capacity, weight))
         if edge.duplex or (edge.target, edge.source) not in listed:
             bundles.setdefault((target, source), []).append((capacity, weight))

@@ -18,7 +18,8 @@ class FlowList:
     """Demands added one at a time, so that an error is raised at the entry that causes it."""
 
     def __init__(self, network: Network, notes: list[str] | None = None, *, add_repeats: bool = False) -> None:
-        self._network, self._add_repeats = network, add_repeats
+        self._network = network
+        self._add_repeats = add_repeats
         self._notes = [] if notes is None else notes
         self._low = np.zeros(network.remote.shape)
         self._high = np.zeros(network.remote.shape)
@@ -78,7 +79,8 @@ def in_time_order(network: Network, rates: Floats, labels: Sequence[str], notes:
     """The series of `rates`, as [matrix, router, destination], which it keeps and may change."""
     drop_local(network, rates, notes)
     if order := time_order(labels, notes):
-        rates, labels = rates[order], [labels[index] for index in order]
+        rates = rates[order]
+        labels = [labels[index] for index in order]
     return series_of(network, rates, labels)
 
 

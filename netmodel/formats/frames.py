@@ -24,11 +24,13 @@ class Frame(Sheet):
     def __init__(self, frame: Any) -> None:
         if frame.ndim == 1:
             frame = frame.to_frame("demand" if frame.name is None else frame.name)
-        index, headings = frame.index, [_heading(label) for label in frame.columns]
+        index = frame.index
+        headings = [_heading(label) for label in frame.columns]
         counts = index.name is None and index.dtype.kind in "iu"
         is_square = counts and len(index) == len(headings) and set(map(str, index)) == set(headings)
         levels = [] if counts and not is_square else column_texts(list(index.names))
-        self._labels, self._headings = index, [*levels, *headings]
+        self._labels = index
+        self._headings = [*levels, *headings]
         frame = frame.set_axis(range(len(levels), len(self._headings)), axis="columns")
         self._frame = frame.rename_axis(range(len(levels))).reset_index() if levels else frame
 

@@ -65,7 +65,8 @@ def add_edge(
     """`directed` is None where the format does not say, so that a pair listed both ways is two directions."""
     unread = {name: value for name, value in _given(attributes).items() if name.casefold() not in _IDS}
     try:
-        capacity, weight = _take_capacity(unread, draft) or _take_label(unread, draft), _take_weight(unread)
+        capacity = _take_capacity(unread, draft) or _take_label(unread, draft)
+        weight = _take_weight(unread)
         draft.add_link(str(source), str(target), capacity, weight, duplex=directed is False, place=place)
     except InputError as error:
         raise InputError(
@@ -80,7 +81,8 @@ def _take_capacity(unread: dict[str, Any], draft: Draft) -> float | None:
     names = tuple(unread)
     if not (column := _named(names).get("capacity")):
         return None
-    name, unit = names[column.index], column.unit
+    name = names[column.index]
+    unit = column.unit
     if name.casefold() == "linkspeedraw":
         unit = 1.0
         for other in names:

@@ -46,7 +46,8 @@ _BREAK = re.compile(r"[\s_,:/-]+(?i:in[\s_]+)?|(?<=[a-z])(?=[KMGT][Bb])", re.DOT
 _WORD = re.compile(r"[^\W\d]{2}")
 _LONGEST = 500
 # Ranks behind every name in the list.
-_PADDED, _UNIT_ALONE = 100, 200
+_PADDED = 100
+_UNIT_ALONE = 200
 
 ENDS = ("source", "target")
 

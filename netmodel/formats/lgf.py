@@ -15,7 +15,8 @@ _ENDS = ("@source", "@target")
 def read_lgf(text: Text, draft: Draft) -> None:
     sections = _sections(text)
     kind = "@arcs" if sections.get("@arcs") else "@edges"
-    nodes, arcs = sections.pop("@nodes", None), sections.pop(kind, None)
+    nodes = sections.pop("@nodes", None)
+    arcs = sections.pop(kind, None)
     if not nodes or not arcs:
         raise InputError("an LGF file needs an @nodes and an @arcs section, each with a line of column names.")
     if others := [name for name, rows in sections.items() if rows]:
@@ -42,7 +43,8 @@ def _add_by_cost(listed: list[tuple[str, dict[str, str]]], order: dict[str, int]
     costs = {(arc["@source"], arc["@target"]): arc["cost"] for _, arc in listed}
     unequal = fractional = False
     for place, arc in listed:
-        source, target = arc["@source"], arc["@target"]
+        source = arc["@source"]
+        target = arc["@target"]
         draft.ignore("links", arc.keys() - {"label", "cost", *_ENDS})
         with located(place):
             cost = parse_number(arc["cost"], "cost")
@@ -69,7 +71,9 @@ def _sections(text: Text) -> dict[str, WordRows]:
             rows = sections.setdefault(line.split()[0].lower(), [])
             continue
         words = shlex.shlex(line, posix=True)
-        words.whitespace_split, words.quotes, words.commenters = True, '"', ""
+        words.whitespace_split = True
+        words.quotes = '"'
+        words.commenters = ""
         try:
             rows.append((place, list(words)))
         except ValueError:

@@ -9,7 +9,8 @@ from pathlib import Path
 
 def sudo_user() -> tuple[int, int] | None:
     """The IDs of the user and group that called sudo, if this process runs under it."""
-    user, group = os.environ.get("SUDO_UID", ""), os.environ.get("SUDO_GID", "")
+    user = os.environ.get("SUDO_UID", "")
+    group = os.environ.get("SUDO_GID", "")
     if sys.platform == "win32" or os.geteuid() != 0 or not user.isdecimal() or int(user) == 0:
         return None
     return int(user), int(group) if group.isdecimal() else -1

@@ -54,11 +54,14 @@ def _position(word: str, count: int) -> int:
 
 def _section(text: Text, name: str, needed: tuple[str, ...]) -> list[tuple[str, dict[str, str]]]:
     lines: WordRows = []
-    opened, announced, inside = None, 0, False
+    opened = None
+    announced = 0
+    inside = False
     for place, line in text.lines():
         if heading := _HEADING.fullmatch(line):
             if inside := heading[1].upper() == name:
-                opened, announced = place, int(heading[2])
+                opened = place
+                announced = int(heading[2])
         elif inside:
             lines.append((place, line.split()))
     if not lines:

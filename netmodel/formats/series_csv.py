@@ -12,7 +12,8 @@ from netmodel.progress import counted
 
 def series_csv(series: MatrixSet) -> str:
     """In Mbit/s. An empty cell is no traffic."""
-    network, text = series.network, io.StringIO()
+    network = series.network
+    text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     pairs = (f"{network.routers[s]}>{network.destinations[t]}" for s, t in np.argwhere(network.remote))
     writer.writerow(["time", *map(protect, pairs)])

@@ -58,14 +58,18 @@ class Delimited(Sheet):
     line_word = "line"
 
     def __init__(self, text: Text, delimiter: str) -> None:
-        self.name, self.content, self.delimiter = text.name, text.content, delimiter
+        self.name = text.name
+        self.content = text.content
+        self.delimiter = delimiter
 
     def rows(self, after: int = 0) -> Iterator[Row]:
         return (row for row in self.parse(self.content, 1) if row.line > after)
 
     def pieces(self, after: int) -> Iterator[tuple[str, int, int]]:
         """(whole rows of about equal size, their first line, their number of lines), beyond line `after`."""
-        content, start, line = self.content, 0, after + 1
+        content = self.content
+        start = 0
+        line = after + 1
         for _ in range(after):
             start = self._line_end(start)
         while start < len(content):
@@ -79,7 +83,8 @@ class Delimited(Sheet):
             piece = content[start:end] if content[end - 1] == "\n" else content[start:end] + "\n"
             count = piece.count("\n")
             yield piece, line, count
-            start, line = end, line + count
+            start = end
+            line = line + count
 
     def parse(self, content: str, first: int) -> Iterator[Row]:
         source: list[str] = []

@@ -106,11 +106,16 @@ def from_xml(root: Element) -> Instance:
 
 
 def _from_native(text: Text) -> Instance:
-    instance, section, opened, depth = Instance(), "", "", 0
+    instance = Instance()
+    section = ""
+    opened = ""
+    depth = 0
     for place, line in text.lines():
         if not depth:
             if match := _SECTION.fullmatch(line):
-                section, opened, depth = match[1].upper(), place, 0 if match[2] else 1
+                section = match[1].upper()
+                opened = place
+                depth = 0 if match[2] else 1
             elif section:
                 raise InputError("this line stands outside any section.", place)
         elif section == "META" and "=" in line:

@@ -32,10 +32,12 @@ def apply_units(columns: Columns, headings: Sequence[float | None], given: float
     by_row = _row_units(columns, headings)
     fallback, origin = (given, "") if given else _borrowed(columns.table, headings)
     by_column = np.array([unit or np.nan for unit in headings])
-    unnamed, step = 0, max(1, _CELLS_AT_ONCE // max(len(headings), 1))
+    unnamed = 0
+    step = max(1, _CELLS_AT_ONCE // max(len(headings), 1))
     for start in range(0, len(columns.numbers), step):
         part = slice(start, start + step)
-        numbers, bare = columns.numbers[part], columns.bare[part]
+        numbers = columns.numbers[part]
+        bare = columns.bare[part]
         units = by_column if by_row is None else np.fmax(by_row[part, None], by_column)
         if not given:
             unnamed += int(np.count_nonzero(np.isnan(units) & bare & (numbers > 0)))
@@ -52,7 +54,8 @@ def apply_units(columns: Columns, headings: Sequence[float | None], given: float
 def _row_units(columns: Columns, headings: Sequence[float | None]) -> Floats | None:
     if not (index := unit_column(columns.table)):
         return None
-    written, units = columns.words[index[0]], []
+    written = columns.words[index[0]]
+    units = []
     for code, text in enumerate(written.texts):
         with located(columns.place(written.first_row(code))):
             units.append(parse_unit(text) if text not in ("", "-") else np.nan)

@@ -14,7 +14,8 @@ def read_topo(topo: Any, draft: Draft) -> None:
     """Hosts with one link are dropped, as the lab adds its own. Every other node is a router."""
     links = [info for _, _, info in topo.links(withInfo=True)]
     degree = Counter(info[end] for info in links for end in ("node1", "node2"))
-    nodes, is_ip = topo.nodes(sort=False), hasattr(topo, "isRouter")
+    nodes = topo.nodes(sort=False)
+    is_ip = hasattr(topo, "isRouter")
     hosts = [n for n in nodes if degree[n] <= 1 and not topo.isSwitch(n) and not (is_ip and topo.isRouter(n))]
     draft.mention(*(str(node) for node in nodes if node not in hosts))
     if hosts:

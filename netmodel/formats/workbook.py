@@ -36,7 +36,8 @@ def read_workbook(file: File) -> list[Sheet]:
 
 class _Page(Sheet):
     def __init__(self, file: str, page: Any, others: Sequence[str]) -> None:
-        self.name, self._page = f'{file}, sheet "{page.title}"', page
+        self.name = f'{file}, sheet "{page.title}"'
+        self._page = page
         self.notes = [f'sheets: read "{page.title}" of {Path(file).name}, not {listing(others, 6)}'] if others else []
 
     def rows(self, after: int = 0) -> Iterator[Row]:
@@ -44,7 +45,8 @@ class _Page(Sheet):
 
     @cached_property
     def _rows(self) -> list[Row]:
-        found, width = {}, 0
+        found = {}
+        width = 0
         with _undamaged(self.name):
             # The size that a sheet declares is often wrong, and would cut off its rows.
             self._page.reset_dimensions()

@@ -18,7 +18,8 @@ FULL = (8, 16, 32, 64, 128, 256, 512, 1024, 2048)
 STEPS = 300
 _PRICE_LENGTH = 3.0
 # Both are divided by the sharpness.
-_LIFT, _LEAST_GAIN = 0.1, 0.01
+_LIFT = 0.1
+_LEAST_GAIN = 0.01
 
 
 @dataclass(frozen=True)

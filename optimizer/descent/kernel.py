@@ -10,7 +10,10 @@ from numpy.typing import NDArray
 
 from optimizer.jit import Doubles, Indices, Singles, compiled
 
-_ZERO, _HALF, _ONE, _TWO = np.float32(0), np.float32(0.5), np.float32(1), np.float32(2)
+_ZERO = np.float32(0)
+_HALF = np.float32(0.5)
+_ONE = np.float32(1)
+_TWO = np.float32(2)
 _TINY = np.float32(1e-30)
 
 
@@ -24,7 +27,9 @@ def spread_loads(arcs: Indices, shares: Doubles, draw: Singles, first: int, load
     lanes = load.shape[1]
     load[:] = _ZERO
     for arc in range(len(arcs)):
-        tail, head, share = arcs[arc, 0], arcs[arc, 1], np.float32(shares[arc])
+        tail = arcs[arc, 0]
+        head = arcs[arc, 1]
+        share = np.float32(shares[arc])
         for lane in range(lanes):
             load[tail, lane] += share * load[head, lane]
         own = arcs[arc, 2] - first
@@ -39,7 +44,9 @@ def pull_back_loads(
     """The adjoint of `spread_loads`: from `pull` = ∂/∂load to `slope` = ∂/∂shares."""
     lanes = load.shape[1]
     for arc in range(len(arcs) - 1, -1, -1):
-        tail, head, share = arcs[arc, 0], arcs[arc, 1], np.float32(shares[arc])
+        tail = arcs[arc, 0]
+        head = arcs[arc, 1]
+        share = np.float32(shares[arc])
         total = _ZERO
         for lane in range(lanes):
             total += pull[tail, lane] * load[head, lane]
@@ -77,13 +84,16 @@ def soft_distances(steps: Indices, softness: float, slots: Singles, old: Singles
     """
     blend = np.float32(2 * softness * softness)
     for step in range(len(steps)):
-        out, left, right = steps[step, 0], steps[step, 1], steps[step, 2]
+        out = steps[step, 0]
+        left = steps[step, 1]
+        right = steps[step, 2]
         if steps[step, 3]:
             for lane in range(slots.shape[1]):
                 slots[out, lane] = slots[left, lane] + slots[right, lane]
             continue
         for lane in range(slots.shape[1]):
-            a, b = slots[out, lane], slots[left, lane] + slots[right, lane]
+            a = slots[out, lane]
+            b = slots[left, lane] + slots[right, lane]
             root = np.sqrt((a - b) * (a - b) + _TWO * blend * a * b + _TINY)
             # The same value as the formula, without subtracting nearly equal numbers.
             slots[out, lane] = (_TWO - blend) * a * b / (a + b + root)
@@ -96,7 +106,9 @@ def soft_distances(steps: Indices, softness: float, slots: Singles, old: Singles
 def pull_back_distances(steps: Indices, old: Singles, new: Singles, pull: Singles) -> None:
     """The adjoint of `soft_distances`: moves `pull` = ∂/∂slots back to the prices' slots."""
     for step in range(len(steps) - 1, -1, -1):
-        out, left, right = steps[step, 0], steps[step, 1], steps[step, 2]
+        out = steps[step, 0]
+        left = steps[step, 1]
+        right = steps[step, 2]
         if steps[step, 3]:
             for lane in range(pull.shape[1]):
                 new[step, lane] = pull[out, lane]
@@ -114,7 +126,9 @@ def pull_back_distances(steps: Indices, old: Singles, new: Singles, pull: Single
 def hard_distances(steps: Indices, slots: Doubles) -> None:
     """Run the distance steps with the true minimum."""
     for step in range(len(steps)):
-        out, left, right = steps[step, 0], steps[step, 1], steps[step, 2]
+        out = steps[step, 0]
+        left = steps[step, 1]
+        right = steps[step, 2]
         for lane in range(slots.shape[1]):
             through = slots[left, lane] + slots[right, lane]
             slots[out, lane] = through if steps[step, 3] else min(through, slots[out, lane])
@@ -136,7 +150,10 @@ def box_ratios(
         excess[:] = _ZERO
         cost[:] = _TINY
         for pair in range(len(pairs)):
-            row, slot, middle, radius = pairs[pair, 0], pairs[pair, 1], box[pair, 0], box[pair, 1]
+            row = pairs[pair, 0]
+            slot = pairs[pair, 1]
+            middle = box[pair, 0]
+            radius = box[pair, 1]
             for lane in range(lanes):
                 z = load[row, lane] - ratio[lane] * slots[slot, lane]
                 side = min(max(z * steep[lane], -_ONE), _ONE)
@@ -167,7 +184,10 @@ def pull_back_box(
 ) -> None:
     """∂ratio/∂load = demand/cost and ∂ratio/∂distance = −ratio·demand/cost; `scale` is weight/cost."""
     for pair in range(len(pairs)):
-        row, slot, middle, radius = pairs[pair, 0], pairs[pair, 1], box[pair, 0], box[pair, 1]
+        row = pairs[pair, 0]
+        slot = pairs[pair, 1]
+        middle = box[pair, 0]
+        radius = box[pair, 1]
         for lane in range(load.shape[1]):
             z = load[row, lane] - ratio[lane] * slots[slot, lane]
             load_pull[row, lane] = scale[lane] * (middle + radius * min(max(z * steep[lane], -_ONE), _ONE))
@@ -183,7 +203,8 @@ def oblivious_ratios(
     lanes = load.shape[1]
     ratio[:] = _TINY
     for pair in range(len(pairs)):
-        row, slot = pairs[pair, 0], pairs[pair, 1]
+        row = pairs[pair, 0]
+        slot = pairs[pair, 1]
         for lane in range(lanes):
             part[pair, lane] = load[row, lane] / slots[slot, lane]
             ratio[lane] = max(ratio[lane], part[pair, lane])
@@ -215,7 +236,8 @@ def pull_back_oblivious(
 ) -> None:
     """The adjoint of `oblivious_ratios`; `scale` is weight · ratio."""
     for pair in range(len(pairs)):
-        row, slot = pairs[pair, 0], pairs[pair, 1]
+        row = pairs[pair, 0]
+        slot = pairs[pair, 1]
         for lane in range(load.shape[1]):
             load_pull[row, lane] = scale[lane] * part[pair, lane] / (load[row, lane] + _TINY)
         for lane in range(load.shape[1]):

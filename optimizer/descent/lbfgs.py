@@ -41,7 +41,9 @@ def minimize(
             stored = 0
             continue
         stored += _remember(trial, x, new_slope, slope, moves, bends, curvatures, stored % _MEMORY)
-        x, value, slope = trial, new_value, new_slope
+        x = trial
+        value = new_value
+        slope = new_slope
         values.append(value)
         if len(values) > _PATIENCE and values[-_PATIENCE - 1] - value < tolerance:
             break

@@ -17,7 +17,8 @@ class Objective:
 
     def __init__(self, problem: Problem, dags: Bools) -> None:
         network = problem.network
-        size, count = len(network.routers), len(problem.capacity)
+        size = len(network.routers)
+        count = len(problem.capacity)
         self.problem = problem
         self.destinations, self.links = downstream_first(network, dags)
         tails = self.destinations * size + network.tails[self.links]
@@ -47,7 +48,8 @@ class Objective:
         costs = np.zeros((shape[0], len(network.links)))
         pressure = np.zeros(shape[:2])
         for block, weight in zip(self._ratio.blocks, self._ratio.weights, strict=True):
-            pull, load = block.load_pull.reshape(shape), block.load.reshape(shape)
+            pull = block.load_pull.reshape(shape)
+            load = block.load.reshape(shape)
             costs += weight * np.einsum("dle,dle->dl", pull[:, network.tails], load[:, network.heads])
             lanes = self.problem.resources - block.first
             own = np.flatnonzero((lanes >= 0) & (lanes < block.width))

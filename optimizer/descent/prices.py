@@ -31,7 +31,8 @@ def link_bounds(problem: Problem, loads: Floats, prices: Floats) -> Floats:
 
 def price_distances(problem: Problem, prices: Floats) -> Floats:
     """[pair, resource] each pair's distance under each link's prices."""
-    steps, count = problem.distance_steps, len(problem.capacity)
+    steps = problem.distance_steps
+    count = len(problem.capacity)
     slots = np.zeros((steps.slots, count))
     slots[1 : count + 1] = (unit_prices(prices) / problem.capacity).T
     kernel.hard_distances(steps.steps, slots)

@@ -67,7 +67,8 @@ class SmoothRatio:
         """(value, gradient). `power` is the exponent of the norm across links."""
         run = self._pool.map if self._pool else map
         cut = len(point) - self.price_count
-        shares, prices = point[:cut], point[cut:]
+        shares = point[:cut]
+        prices = point[cut:]
         parts = list(run(lambda block: block.evaluate(loads, shares, prices, sharpness, power), self.blocks))
         highest = max(top for top, _ in parts)
         factors = [(top / highest) ** power for top, _ in parts]
@@ -88,7 +89,8 @@ class Block:
     """The tables of the links `first` to `stop`, and the steps that all kinds of demands share."""
 
     def __init__(self, problem: Problem, first: int, stop: int) -> None:
-        self.first, self.width = first, stop - first
+        self.first = first
+        self.width = stop - first
         self.lanes = 16 * math.ceil(self.width / 16)
         self.draw = np.ones(self.lanes, np.float32)
         self.draw[: self.width] = 1 / problem.capacity[first:stop]
@@ -176,7 +178,8 @@ class PricedBlock(Block):
 class _BoxBlock(PricedBlock):
     def __init__(self, problem: Problem, first: int, stop: int) -> None:
         super().__init__(problem, first, stop)
-        low, high = problem.low[self.active], problem.high[self.active]
+        low = problem.low[self.active]
+        high = problem.high[self.active]
         self._box = np.stack([(high + low) / 2, (high - low) / 2], axis=1).astype(np.float32)
         self._cost = np.ones(self.lanes, np.float32)
 

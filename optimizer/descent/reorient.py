@@ -45,7 +45,9 @@ def reorient(problem: Problem, dags: Bools, seed: int, clock: Clock) -> tuple[Bo
             trial = trial_descent.run(replace(point, shares=shares), [sharpness], clock.quiet(), _STEPS)
             refused = trial.value >= point.value * (1 - 1e-4)
             if not refused:
-                dags, descent, point = turned, trial_descent, trial
+                dags = turned
+                descent = trial_descent
+                point = trial
     return dags, point
 
 

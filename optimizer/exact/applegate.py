@@ -33,7 +33,8 @@ class BestRouting:
         self._widths = problem.certificate.widths[self._active]
         capacity = problem.capacity[problem.resources]
         self._fractions = np.minimum(capacity / self._widths[:, None], 1)
-        routers, count = np.eye(len(network.routers)), len(problem.capacity)
+        routers = np.eye(len(network.routers))
+        count = len(problem.capacity)
         self._balance = routers[network.tails] - routers[network.heads]
         self._draws = np.eye(count)[problem.resources] / capacity[:, None]
 
@@ -61,7 +62,8 @@ class BestRouting:
         return [[utilization, sparse.csr_array(-np.ones((utilization.shape[0], 1)))]]
 
     def _box_rows(self, loads: sparse.sparray) -> _Blocks:
-        problem, count = self._problem, len(self._problem.capacity)
+        problem = self._problem
+        count = len(self._problem.capacity)
         rises = problem.rows.sent.T @ _diagonal(1 / problem.certificate.widths)
         arcs = _diagonal(1 / np.maximum(abs(rises).max(axis=1).toarray().ravel(), problem.rows.used.sum(axis=0)))
         chosen = sparse.eye_array(len(problem.sources), format="csr")[self._active]
@@ -110,9 +112,12 @@ class BestRouting:
 
     def at_most(self, answer: Answer, clock: Clock) -> float:
         """The ratio of the answer's routing, enlarged to make up for the flow that it loses on the way."""
-        problem, size, count = self._problem, self._fractions.size, len(self._problem.capacity)
+        problem = self._problem
+        size = self._fractions.size
+        count = len(self._problem.capacity)
         flows = answer.values[:size].astype(float).clip(min=0).reshape(self._fractions.shape) * self._fractions
-        sent, pairs = flows @ self._balance, np.arange(len(flows))
+        sent = flows @ self._balance
+        pairs = np.arange(len(flows))
         sent[pairs, self._owners] = 0
         delivered = sent[pairs, self._sources] + sent.clip(max=0).sum(axis=1)
         if not delivered.min() > 0.5:
@@ -131,11 +136,13 @@ class BestRouting:
         Summed over links, the utilizations under these matrices are at most the ratio times their optima,
         and at least what shortest paths would cause.
         """
-        problem, count = self._problem, len(self._problem.capacity)
+        problem = self._problem
+        count = len(self._problem.capacity)
         prices = (-answer.prices[len(self._supply) :].astype(float)).clip(min=0)
         if problem.matrices:
             mixture = prices.reshape(-1, count)
-            demands, optima = problem.tight_matrices[:, self._active].T @ mixture, mixture.sum()
+            demands = problem.tight_matrices[:, self._active].T @ mixture
+            optima = mixture.sum()
         else:
             demands = prices[: len(self._active) * count].reshape(-1, count)
             if not problem.oblivious:
@@ -148,7 +155,8 @@ class BestRouting:
 
     def _shortest(self, lengths: Floats) -> Floats:
         """[pair] its distance under its own `lengths` [pair, link]."""
-        network, pairs = self._problem.network, np.arange(len(lengths))
+        network = self._problem.network
+        pairs = np.arange(len(lengths))
         found = np.full((len(network.routers), len(pairs)), np.inf)
         found[self._owners, pairs] = 0
         for _ in network.routers:

@@ -64,16 +64,19 @@ def lower_bound(
     """
     clock = Clock.start(time_limit)
     problem = Problem(network, demands, normalize, dags)
-    pairs, links = len(problem.sources), len(network.links)
+    pairs = len(problem.sources)
+    links = len(network.links)
     if pairs * links > _MOST_FLOW_VARIABLES:
         raise MachineError(
             f"The lower bound's program would have {pairs * links:,} flow variables, "
             f"and the limit is {_MOST_FLOW_VARIABLES:,}: about 45 routers."
         )
     program = BestRouting(problem)
-    low, high = 0.0, math.inf
+    low = 0.0
+    high = math.inf
     for answer in program.answers(clock):
-        low, high = max(low, program.at_least(answer)), min(high, program.at_most(answer, clock))
+        low = max(low, program.at_least(answer))
+        high = min(high, program.at_most(answer, clock))
         if high <= low * (1 + EXACT):
             return low
     raise uncertified(network, "the best routing's ratio", low, high)

@@ -27,7 +27,8 @@ def ratio_constraints(problem: Problem, loads: Any, ratio: Any) -> list[Any]:
     if problem.matrices:
         return [sparse.csr_array(problem.tight_matrices) @ loads <= ratio]
     rows = problem.rows
-    count, active = len(problem.capacity), np.flatnonzero(problem.high)
+    count = len(problem.capacity)
+    active = np.flatnonzero(problem.high)
     # These are π·capacity, which scales better than π.
     prices = cvxpy.Variable((count, count), nonneg=True)
     potentials = cvxpy.Variable((len(problem.sources), count), nonneg=True)

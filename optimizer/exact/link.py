@@ -12,7 +12,9 @@ from optimizer.lp.highs import INFINITY, Answer
 from optimizer.problem import Problem
 
 # As fractions of the ratio: the least gain that counts, how far above it a proof is sought, and where one is enough.
-_GAIN, _AIM, CLOSE = 1e-7, 2e-7, 3e-7
+_GAIN = 1e-7
+_AIM = 2e-7
+CLOSE = 3e-7
 _MOST_ROUNDS = 100
 
 
@@ -33,7 +35,8 @@ class LinkProgram:
     """
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, self._rows = problem, problem.rows
+        self._problem = problem
+        self._rows = problem.rows
         high = np.where(problem.high > 0, INFINITY, 0) if problem.oblivious else problem.high
         # Only the cost changes between solves, so the last basis stays feasible for the primal simplex.
         self._program = self._rows.program(problem.low, high, simplex_strategy=4)
@@ -43,12 +46,14 @@ class LinkProgram:
 
     def exceed(self, load: Floats, ratio: float, clock: Clock) -> LinkCase:
         """Search above `ratio`. `load` [pair] is the link's utilization per unit of demand."""
-        best, bound = None, np.inf
+        best = None
+        bound = np.inf
         for _ in range(_MOST_ROUNDS):
             for answer in self._answers(load, ratio, clock):
                 found, demands = self._reached(load, answer)
                 if found > ratio * (1 + _GAIN):
-                    ratio, best = found, demands
+                    ratio = found
+                    best = demands
                     if not self._problem.oblivious:
                         break
                 bound = min(bound, self.bound(load, self._rows.prices(answer)))
@@ -74,7 +79,8 @@ class LinkProgram:
 
     def _reached(self, load: Floats, answer: Answer) -> tuple[float, Floats]:
         """(a ratio that they surely reach, the answer's demands moved inside the user's bounds)"""
-        problem, flows = self._problem, self._rows.flows(answer)
+        problem = self._problem
+        flows = self._rows.flows(answer)
         demands = (self._rows.sent @ flows).astype(float)
         if problem.oblivious:
             demands = np.where(problem.high > 0, demands.clip(min=0), 0)

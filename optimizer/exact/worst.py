@@ -142,7 +142,9 @@ def worst_of_loads(problem: Problem, loads: Floats, clock: Clock, bounds: Floats
 
     bounds = np.where(problem.high @ loads > 0, np.inf if bounds is None else bounds, 0)
     program = None if clock.left <= 0 else LinkProgram(problem)
-    ratio, demands, busiest = 0.0, None, 0
+    ratio = 0.0
+    demands = None
+    busiest = 0
     for done, link in enumerate(np.argsort(-bounds, kind="stable").tolist()):
         if program is None or bounds[link] <= ratio * (1 + CLOSE):
             break
@@ -153,9 +155,12 @@ def worst_of_loads(problem: Problem, loads: Floats, clock: Clock, bounds: Floats
             break
         bounds[link] = min(bounds[link], case.bound)
         if case.demands is not None:
-            ratio, demands, busiest = case.ratio, case.demands, link
+            ratio = case.ratio
+            demands = case.demands
+            busiest = link
     if demands is None:
-        demands, busiest = problem.high, int((problem.high @ loads).argmax())
+        demands = problem.high
+        busiest = int((problem.high @ loads).argmax())
         on_widest_paths = problem.certificate.mlu_at_most(demands, np.zeros(len(problem.rows.links)))
         ratio = float(demands @ loads[:, busiest]) / on_widest_paths
     if (unbounded := np.isinf(bounds)).any():

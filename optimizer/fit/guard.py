@@ -25,8 +25,10 @@ from optimizer.rounding.budget.estimates import Fit
 from optimizer.rounding.budget.front import find_front
 from optimizer.rounding.limits import even_splits_fit
 
-_FIRST, _AGAIN = (16, 32, 64, 128, 256, 512), (512,)
-_ATTEMPTS, _REPAIRS = 3, 12
+_FIRST = (16, 32, 64, 128, 256, 512)
+_AGAIN = (512,)
+_ATTEMPTS = 3
+_REPAIRS = 12
 # How far below the guard the search aims, to leave room for what it cannot see.
 _ROOM = 0.003
 
@@ -40,7 +42,9 @@ class Guard:
     """A `limit` on the performance ratio over the demands of `problem`. None stands for ECMP's ratio."""
 
     def __init__(self, problem: Problem, limit: float | None, search: Search, goal: Goal, clock: Clock) -> None:
-        self._problem, self._search, self._goal = problem, search, replace(goal, problem=problem)
+        self._problem = problem
+        self._search = search
+        self._goal = replace(goal, problem=problem)
         self._ecmp = None
         if limit is None:
             plain = rate(problem, ecmp_shares(problem.network), None, clock)
@@ -65,9 +69,12 @@ class Guard:
 
     def within_budget(self, start: Rated, max_lies: int, clock: Clock) -> Rated:
         """Of a front that no budget enters, the least mean score and cost of lies that holds the guard."""
-        problem, search, goal = self._problem, self._search, self._goal
+        problem = self._problem
+        search = self._search
+        goal = self._goal
         assert search.limits is not None
-        routing, fit = cast(Routing, start.routing), Fit(goal.samples, self._limit)
+        routing = cast(Routing, start.routing)
+        fit = Fit(goal.samples, self._limit)
         front = find_front(
             problem, routing, all_links(problem.network), search.limits, fit, search.seed, clock.part(0.7)
         )
@@ -102,7 +109,9 @@ class Guard:
 
     def _refitted(self, start: Rated, clock: Clock) -> Rated:
         """Fit again with a penalty on the ratio, aiming lower after each miss. The last attempt may miss too."""
-        problem, search, aim = self._problem, self._search, self._limit
+        problem = self._problem
+        search = self._search
+        aim = self._limit
         dags = dags_around(problem.network, rated_shares(start))
         point = first_point(problem, dags, rated_shares(start))
         for attempt in range(_ATTEMPTS):
@@ -125,7 +134,8 @@ class Guard:
 
     def _repaired(self, safe: Floats, clock: Clock) -> Floats:
         """Polish, and repair the outcome against the matrices that break the guard. Failing that, keep parts of it."""
-        shares, cuts = safe, list(self._worst_matrices(safe, self._limit * (1 - 5 * _ROOM), clock))
+        shares = safe
+        cuts = list(self._worst_matrices(safe, self._limit * (1 - 5 * _ROOM), clock))
         for number in range(_REPAIRS):
             # A repair only just meets the cuts, and others lie close by: so each leaves more room.
             goal = replace(self._goal, limit=self._limit * (1 - number * _ROOM / 2))
@@ -142,7 +152,8 @@ class Guard:
 
     def _worst_matrices(self, shares: Floats, ratio: float, clock: Clock) -> Iterator[Floats]:
         """For each link that can pass `ratio`, the demands [pair] that load it most, scaled to an optimum of 1."""
-        problem, loads = self._problem, self._problem.unit_loads(shares).T
+        problem = self._problem
+        loads = self._problem.unit_loads(shares).T
         if problem.matrices:
             tight = problem.tight_matrices
             yield from (tight[ratios.argmax()] for ratios in loads @ tight.T if ratios.max() > ratio)

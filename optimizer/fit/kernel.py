@@ -18,7 +18,10 @@ def spread_traffic(arcs: Indices, shares: Doubles, draw: Singles, traffic: Singl
     """
     utilization[:] = _ZERO
     for arc in range(len(arcs) - 1, -1, -1):
-        tail, head, resource, share = arcs[arc, 0], arcs[arc, 1], arcs[arc, 2], np.float32(shares[arc])
+        tail = arcs[arc, 0]
+        head = arcs[arc, 1]
+        resource = arcs[arc, 2]
+        share = np.float32(shares[arc])
         if share < 1e-12:
             continue
         drawn = share * draw[resource]
@@ -32,7 +35,8 @@ def spread_traffic(arcs: Indices, shares: Doubles, draw: Singles, traffic: Singl
 def smooth_mlu(utilization: Singles, squarings: int, draw: Singles, price: Singles) -> float:
     """The sum over lanes of the smooth MLU. `price` [resource, lane] receives its derivative by traffic."""
     resources, lanes = utilization.shape
-    top, total = np.full(lanes, 1e-30, np.float32), np.zeros(lanes, np.float32)
+    top = np.full(lanes, 1e-30, np.float32)
+    total = np.zeros(lanes, np.float32)
     power = np.empty(lanes, np.float32)
     for resource in range(resources):
         for lane in range(lanes):
@@ -65,7 +69,10 @@ def onward_prices(arcs: Indices, shares: Doubles, price: Singles, onward: Single
     """`onward` [destination and router, lane] = the price of one more unit of traffic from that router."""
     onward[:] = _ZERO
     for arc in range(len(arcs)):
-        tail, head, resource, share = arcs[arc, 0], arcs[arc, 1], arcs[arc, 2], np.float32(shares[arc])
+        tail = arcs[arc, 0]
+        head = arcs[arc, 1]
+        resource = arcs[arc, 2]
+        share = np.float32(shares[arc])
         if share < 1e-12:
             continue
         for lane in range(onward.shape[1]):
@@ -76,7 +83,9 @@ def onward_prices(arcs: Indices, shares: Doubles, price: Singles, onward: Single
 def add_slopes(arcs: Indices, traffic: Singles, price: Singles, onward: Singles, slope: Doubles) -> None:
     """Add the derivative by each arc's share. These arcs need not be in use, nor in any order."""
     for arc in range(len(arcs)):
-        tail, head, resource = arcs[arc, 0], arcs[arc, 1], arcs[arc, 2]
+        tail = arcs[arc, 0]
+        head = arcs[arc, 1]
+        resource = arcs[arc, 2]
         total = _ZERO
         for lane in range(traffic.shape[1]):
             total += traffic[tail, lane] * (price[resource, lane] + onward[head, lane])
@@ -88,9 +97,12 @@ def mean_mlus(utilization: Doubles, changes: Doubles, traffic: Doubles, squaring
     """[option] the mean smooth MLU if `changes` [option, resource] × `traffic` [lane] is added to `utilization`."""
     lanes = utilization.shape[1]
     moved = np.abs(changes).sum(axis=0) > 0
-    still, total, power = np.zeros(lanes), np.empty(lanes), np.empty(lanes)
+    still = np.zeros(lanes)
+    total = np.empty(lanes)
+    power = np.empty(lanes)
     # Optima are about 1, so that between these limits no power leaves the range of a double.
-    floor, ceiling = 1e-280 ** (0.5**squarings), 1e280 ** (0.5**squarings)
+    floor = 1e-280 ** (0.5**squarings)
+    ceiling = 1e280 ** (0.5**squarings)
     means = np.empty(len(changes))
     for option in range(-1, len(changes)):
         total[:] = still

@@ -53,7 +53,9 @@ class MeanScore(Objective):
         self._last = shares.copy(), min(SQUARINGS, round(math.log2(sharpness)))
         score, slopes, _ = self._score(self.arcs)
         self._total = score + self._tolls @ shares
-        value, slope, self._multiplier = math.log(self._total), np.zeros(len(point)), 0.0
+        value = math.log(self._total)
+        slope = np.zeros(len(point))
+        self._multiplier = 0.0
         slope[: len(shares)] = (slopes + self._tolls) / self._total
         if self._goal.limit < math.inf:
             # A blunt bound lies far above the ratio, and would bind where the ratio does not.
@@ -79,9 +81,12 @@ class MeanScore(Objective):
     def _score(self, probes: Indices, *, pressed: bool = False) -> tuple[float, Floats, Floats]:
         """At the last point: (mean smooth MLU, its derivative by each probe's share, the routers' pressure)."""
         shares, squarings = self._last
-        total, slopes, pressure = 0.0, np.zeros(len(probes)), np.zeros(len(self._sent[0]))
+        total = 0.0
+        slopes = np.zeros(len(probes))
+        pressure = np.zeros(len(self._sent[0]))
         for sent in self._sent:
-            traffic, onward = sent.copy(), np.empty_like(sent)
+            traffic = sent.copy()
+            onward = np.empty_like(sent)
             utilization, price = np.empty((2, len(self._draw), sent.shape[1]), np.float32)
             kernel.spread_traffic(self.arcs, shares, self._draw, traffic, utilization)
             total += kernel.smooth_mlu(utilization, squarings, self._draw, price)

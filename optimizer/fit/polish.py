@@ -25,8 +25,11 @@ class Polish:
     """
 
     def __init__(self, goal: Goal, limits: HopLimits, before: Floats | None, cuts: Floats | None = None) -> None:
-        problem, network = goal.problem, goal.problem.network
-        self._goal, self._network, self._before = goal, network, before
+        problem = goal.problem
+        network = goal.problem.network
+        self._goal = goal
+        self._network = network
+        self._before = before
         self._limits = limits
         self._count = goal.samples.shape[2]
         self._sent = goal.samples if cuts is None else np.concatenate([goal.samples, cuts], axis=2)
@@ -74,7 +77,8 @@ class Polish:
         heads = self._network.heads[links]
         options, costs = self._options(row[links], destination, links)
         loop_free = ~options[:, passes[heads, router] > 0].any(axis=1)
-        options, costs = options[loop_free], costs[loop_free]
+        options = options[loop_free]
+        costs = costs[loop_free]
         if len(options) == 1:
             return False
         changes = (options - row[links]) @ (self._draws[links] + loads[heads])
@@ -98,7 +102,8 @@ class Polish:
         options = np.vstack([*known, _neighbours(tuple(_counts(now[None])[0]), self._limits)])
         counts = _counts(options)
         fitting = counts.sum(axis=1) <= self._limits.max_next_hops
-        options, counts = options[fitting], counts[fitting]
+        options = options[fitting]
+        counts = counts[fitting]
         # Lies add to OSPF's own next hops if all of those are wanted, and else replace them.
         lies = counts.sum(axis=1) - (plain > 0).sum() * counts[:, plain > 0].all(axis=1)
         if self._before is not None:
@@ -117,7 +122,8 @@ def _counts(splits: Floats) -> Floats:
 @lru_cache(maxsize=4096)
 def _neighbours(counts: tuple[float, ...], limits: HopLimits) -> Floats:
     """[option, link] the splits over one link, with a little more or less on one link, or coarser than `counts`."""
-    now, single = np.array(counts), np.eye(len(counts))
+    now = np.array(counts)
+    single = np.eye(len(counts))
     coarser = np.rint(np.arange(1, now.max())[:, None] * now / max(now.max(), 1))
     finer = [factor * now + single for factor in (1, 2, 4, 8)]
     options = np.vstack([single, now - single, *finer, coarser])

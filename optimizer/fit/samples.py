@@ -6,7 +6,8 @@ from netmodel.network import Floats
 from optimizer.problem import Problem
 
 # A short series is repeated, each time with new noise, and a long one is thinned out evenly.
-_FEWEST, _MOST = 384, 2048
+_FEWEST = 384
+_MOST = 2048
 
 
 def draw_samples(series: Problem, noise: float, seed: int) -> Floats:

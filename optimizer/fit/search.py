@@ -16,7 +16,8 @@ from optimizer.rounding.batches import round_splits
 from optimizer.rounding.limits import HopLimits
 
 # Links turn most easily in blunt stages. These also undo a good start, so that gets only sharp ones.
-_BLUNT, _SHARP = (4, 4, 8, 8, 16, 32, 64, 128), (16, 32, 64, 128)
+_BLUNT = (4, 4, 8, 8, 16, 32, 64, 128)
+_SHARP = (16, 32, 64, 128)
 _PARTS = 6
 _NEGLIGIBLE_SHARE = 1e-5
 
@@ -40,9 +41,11 @@ class Search:
 
     def ideal(self, goal: Goal, clock: Clock) -> tuple[Bools, Point]:
         """The best of several descents. Which way the links point is what traps a single one."""
-        starts, found = self._starts(goal.problem), []
+        starts = self._starts(goal.problem)
+        found = []
         for number, (dags, shares, schedule) in enumerate(starts):
-            point, part = first_point(goal.problem, dags, shares), clock.part(1 / (len(starts) - number))
+            point = first_point(goal.problem, dags, shares)
+            part = clock.part(1 / (len(starts) - number))
             found.append(descend(goal, dags, point, schedule, self.seed + number, part))
         return min(found, key=lambda pair: pair[1].value)
 
@@ -58,7 +61,8 @@ class Search:
 
     def _starts(self, series: Problem) -> list[tuple[Bools, Floats | None, tuple[int, ...]]]:
         """(DAGs, shares, schedule): around the optima for the series and its parts, and around shortest paths."""
-        network, tight = series.network, series.tight_matrices
+        network = series.network
+        tight = series.tight_matrices
 
         def best_for(matrices: Floats) -> Floats:
             return series.optimum.shares(series.matrix(matrices.mean(axis=0)).rates)

@@ -23,7 +23,8 @@ def descend(
     goal: Goal, dags: Bools, point: Point, schedule: Sequence[int], seed: int, clock: Clock
 ) -> tuple[Bools, Point]:
     """At each sharpness, try new DAGs and keep those that help."""
-    network, random = goal.problem.network, np.random.default_rng(seed)
+    network = goal.problem.network
+    random = np.random.default_rng(seed)
     descent = ScoreDescent(goal, dags)
     for sharpness in schedule:
         clock.report(f"fit: sharpness {sharpness} of {schedule[-1]}")
@@ -39,7 +40,9 @@ def descend(
             other = ScoreDescent(goal, turned)
             trial = other.run(replace(point, shares=shares), [sharpness], clock.quiet(), _STEPS)
             if trial.value < point.value:
-                dags, descent, point = turned, other, trial
+                dags = turned
+                descent = other
+                point = trial
     return dags, point
 
 

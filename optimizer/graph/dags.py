@@ -24,7 +24,8 @@ def augmented_dags(network: Network, given: GivenDags | None = None) -> Bools:
     `given` replaces the DAGs of the destinations that it names.
     """
     distance = network.distances[:, network.owners].T
-    tail, head = distance[:, network.tails], distance[:, network.heads]
+    tail = distance[:, network.tails]
+    head = distance[:, network.heads]
     dags: Bools = (tail > head) | ((tail == head) & (network.tails > network.heads))
     for destination, arcs in (given or {}).items():
         dags[network.index_of_destination(destination)] = _checked(network, destination, arcs)
@@ -86,7 +87,8 @@ def has_loop(network: Network, arcs: Bools) -> bool:
 def heights(network: Network, dags: Bools) -> Ints:
     """[destination, router] the hops on the longest path to the destination."""
     destinations, links = np.nonzero(dags)
-    tails, heads = network.tails[links], network.heads[links]
+    tails = network.tails[links]
+    heads = network.heads[links]
     height = np.zeros((len(dags), len(network.routers)), dtype=np.int64)
     for _ in network.routers:
         through = height[destinations, heads] + 1

@@ -49,7 +49,8 @@ class _Recorder:
 def dag_distance_steps(network: Network, dags: Bools, resources: Ints) -> DistanceSteps:
     """Distances inside each destination's DAG: one pass from the destination outward."""
     recorder = _Recorder(resources)
-    price, heads = (resources + 1).tolist(), network.heads.tolist()
+    price = (resources + 1).tolist()
+    heads = network.heads.tolist()
     destinations, links = downstream_first(network, dags)
     leaving: dict[tuple[int, int], list[int]] = {}
     for destination, tail, link in zip(

@@ -24,7 +24,8 @@ def visits(network: Network, shares: Floats) -> Floats:
     where there is none, which a slow link beside fast ones magnifies.
     """
     size = len(network.routers)
-    step, fractions = np.zeros((size, size)), np.eye(size)
+    step = np.zeros((size, size))
+    fractions = np.eye(size)
     step[network.tails, network.heads] = shares
     for _ in range(size.bit_length()):
         fractions += fractions @ step

@@ -13,7 +13,8 @@ from optimizer.lp.highs import Reals
 # A figure is exact if its proven bounds are this close, as a fraction of it.
 EXACT = 1e-6
 # Of the fastest link's speed to the slowest's: what is always certified, and what is tried at all.
-_USUAL_SPAN, _WIDEST_SPAN = 1e7, 1e12
+_USUAL_SPAN = 1e7
+_WIDEST_SPAN = 1e12
 # Spread over all links, so that no path is free.
 _LEAST_PRICES = 1e-10
 
@@ -22,16 +23,19 @@ class Certificate:
     """Bounds for the routings that `rows` allows. Pairs stand in the order of its first rows."""
 
     def __init__(self, network: Network, rows: FlowRows, resources: Ints, capacity: Floats) -> None:
-        self._sent, self._used = rows.sent.astype(np.longdouble), rows.used
+        self._sent = rows.sent.astype(np.longdouble)
+        self._used = rows.used
         self._capacity = capacity
-        size, count = len(network.routers), rows.sent.shape[0]
+        size = len(network.routers)
+        count = rows.sent.shape[0]
         # Every destination's own router is one more pair, the last.
         pair = np.full(network.remote.size, count)
         pair[np.flatnonzero(network.remote.T)] = np.arange(count)
         tails, heads = (pair[rows.destinations * size + ends] for ends in (rows.tails, rows.heads))
         order = np.argsort(tails, kind="stable")
         self._starts = np.searchsorted(tails[order], np.arange(count))
-        self._heads, self._resources = heads[order], resources[rows.links[order]]
+        self._heads = heads[order]
+        self._resources = resources[rows.links[order]]
         # [pair] the slowest link of its widest path.
         self.widths = 1 / self._shortest(1 / capacity, np.maximum)
 

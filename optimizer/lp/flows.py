@@ -21,7 +21,8 @@ class FlowRows:
     def __init__(self, network: Network, allowed: Bools, resources: Ints, capacity: Floats) -> None:
         self.destinations, self.links = np.nonzero(allowed)
         self.tails, self.heads = network.tails[self.links], network.heads[self.links]
-        arcs, size = len(self.links), len(network.routers)
+        arcs = len(self.links)
+        size = len(network.routers)
         columns = np.arange(arcs)
         shape = (len(allowed) * size, arcs)
         out = sparse.csr_array((np.ones(arcs), (self.destinations * size + self.tails, columns)), shape)

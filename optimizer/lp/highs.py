@@ -21,7 +21,8 @@ Reals = NDArray[np.floating[Any]]
 
 _REFINEMENTS = 12
 # The most by which one refinement magnifies errors beyond the one before, and in all.
-_ZOOM, _MOST_ZOOM = 2.0**14, 2.0**70
+_ZOOM = 2.0**14
+_MOST_ZOOM = 2.0**70
 # HiGHS gives up on larger costs and bounds. A variable that has one stays where it is anyway.
 _LARGEST = 1e11
 
@@ -50,7 +51,8 @@ class LinearProgram:
         self._highs = _load(self._matrix, low, high, options)
 
     def bound_column(self, column: int, low: float, high: float) -> None:
-        self._low[column], self._high[column] = low, high
+        self._low[column] = low
+        self._high[column] = high
         self._highs.changeColBounds(column, low, high)
 
     def limit_columns(self, high: Floats) -> None:
@@ -95,14 +97,18 @@ class LinearProgram:
         """Move the origin to the answer, magnify what is still wrong, and solve for the correction."""
         highs, matrix = self._with_slacks
         self._share_basis(highs)
-        values, prices = answer.values.astype(np.longdouble), answer.prices.astype(np.longdouble)
+        values = answer.values.astype(np.longdouble)
+        prices = answer.prices.astype(np.longdouble)
         values = np.append(values, self._matrix @ values).clip(self._low, self._high)
         cost = np.append(cost, np.zeros(self._count))
-        columns, rows = _first(len(cost)), _first(self._count)
+        columns = _first(len(cost))
+        rows = _first(self._count)
         primal = dual = 1.0
         for _ in range(_REFINEMENTS):
-            residual, reduced = -(matrix @ values), cost - matrix.T @ prices
-            below, above = self._low - values, self._high - values
+            residual = -(matrix @ values)
+            reduced = cost - matrix.T @ prices
+            below = self._low - values
+            above = self._high - values
             primal = _zoom(primal, np.abs(residual).max())
             room = np.where(reduced > 0, -below, above)
             dual = _zoom(dual, (np.abs(reduced) * np.minimum(room * primal, 1)).max())
@@ -110,10 +116,12 @@ class LinearProgram:
             highs.changeColsBounds(len(cost), columns, _magnified(below, primal), _magnified(above, primal))
             highs.changeRowsBounds(len(rows), rows, _magnified(residual, primal), _magnified(residual, primal))
             if not _run(highs, deadline):
-                primal, dual = primal / _ZOOM**1.5, dual / _ZOOM**1.5
+                primal = primal / _ZOOM**1.5
+                dual = dual / _ZOOM**1.5
                 continue
             step = _answer(highs)
-            values, prices = (values + step.values / primal).clip(self._low, self._high), prices + step.prices / dual
+            values = (values + step.values / primal).clip(self._low, self._high)
+            prices = prices + step.prices / dual
             yield Answer(values[: self._width], prices)
 
     @cached_property
@@ -148,7 +156,8 @@ def _load(matrix: sparse.csc_array, low: Floats, high: Floats, options: dict[str
     model.num_row_, model.num_col_ = matrix.shape
     model.col_cost_ = model.col_lower_ = np.zeros(matrix.shape[1])
     model.col_upper_ = np.full(matrix.shape[1], INFINITY)
-    model.row_lower_, model.row_upper_ = low, high
+    model.row_lower_ = low
+    model.row_upper_ = high
     model.a_matrix_.start_ = matrix.indptr
     model.a_matrix_.index_ = matrix.indices
     model.a_matrix_.value_ = matrix.data
@@ -171,7 +180,8 @@ def _load(matrix: sparse.csc_array, low: Floats, high: Floats, options: dict[str
 def _answer(highs: Any) -> Answer:
     """Zeros stand in for what a failed solve left out."""
     solution = highs.getSolution()
-    values, prices = np.array(solution.col_value), np.array(solution.row_dual)
+    values = np.array(solution.col_value)
+    prices = np.array(solution.row_dual)
     if solution.value_valid and solution.dual_valid and math.isfinite(values.sum() + prices.sum()):
         return Answer(values, prices)
     return Answer(np.zeros(highs.getNumCol()), np.zeros(highs.getNumRow()))

@@ -21,7 +21,8 @@ class Optimum:
 
     def __init__(self, network: Network, allowed: Bools) -> None:
         check_span(network)
-        self._network, self._allowed = network, allowed
+        self._network = network
+        self._allowed = allowed
         self._resources = resources_of(network)
         self._unit = float(network.capacities.min())
         self._capacity = np.zeros(self._resources.max() + 1)
@@ -39,8 +40,10 @@ class Optimum:
 
     def shares(self, rates: Floats, clock: Clock = _NO_LIMIT) -> Floats:
         """[destination, link] the optimal splits with the shortest paths, which leaves no loop. May run out of time."""
-        network, last = self._network, len(self._rows.links)
-        least, reached = self._least(rates, clock), np.inf
+        network = self._network
+        last = len(self._rows.links)
+        least = self._least(rates, clock)
+        reached = np.inf
         lengths = network.weights[self._rows.links] / network.weights.max()
         self._program.bound_column(last, 0, least * (1 + _AIM))
         try:
@@ -68,10 +71,12 @@ class Optimum:
 
     def _least(self, rates: Floats, clock: Clock = _NO_LIMIT) -> float:
         """In units of the largest rate over the smallest capacity."""
-        rows, certificate = self._rows, self._certificate
+        rows = self._rows
+        certificate = self._certificate
         demands = rates.T[self._network.remote.T] / rates.max()
         self._program.fix_rows(demands)
-        low, high = 0.0, np.inf
+        low = 0.0
+        high = np.inf
         for answer in self._program.answers(np.append(np.zeros(len(rows.links)), 1.0), clock.left):
             low = max(low, float(demands @ certificate.distances(rows.prices(answer))))
             high = min(high, certificate.mlu_at_most(demands, rows.flows(answer)))

@@ -13,9 +13,12 @@ from optimizer.descent.ratio import Loads
 from optimizer.oblivious.paths import PathLoads, Paths
 
 # All three are divided by the sharpness.
-_NEW_SHARE, _LIFT, _LEAST_GAIN = 1.0, 0.5, 0.001
+_NEW_SHARE = 1.0
+_LIFT = 0.5
+_LEAST_GAIN = 0.001
 # As a fraction of a pair's cost: what favours short, fast paths among equals, and what a new path must save.
-_TIE, _LEAST_SAVING = 0.002, 0.001
+_TIE = 0.002
+_LEAST_SAVING = 0.001
 # A share that hardly counts, relative to the path's width.
 _SMALL_SHARE = 0.01
 
@@ -54,8 +57,10 @@ class PathDescent:
     def renew(self, state: State, tries: int) -> State:
         """Drop the paths that are dying out, and give each pair up to `tries` that the gradient finds cheaper."""
         for attempt in range(tries):
-            paths, costs = state.paths, self._link_costs(state)
-            own, best = paths.lengths(costs), Paths.shortest(paths.problem, costs)
+            paths = state.paths
+            costs = self._link_costs(state)
+            own = paths.lengths(costs)
+            best = Paths.shortest(paths.problem, costs)
             mean = paths.mean(own)
             first_share = min(0.1, _NEW_SHARE / self.sharpness)
             # A path whose share has all but vanished grows too slowly, so it may be found anew.
@@ -78,10 +83,14 @@ class PathDescent:
 
     def descend(self, state: State, steps: int, tolls: Floats | float = 0.0) -> State:
         """`tolls` [path] are added to the goal for each unit of share."""
-        paths, count, sharpness = state.paths, len(state.prices), self.sharpness
-        loads, size = PathLoads(paths), len(paths.shares)
+        paths = state.paths
+        count = len(state.prices)
+        sharpness = self.sharpness
+        loads = PathLoads(paths)
+        size = len(paths.shares)
         starts = np.append(paths.starts, size + count * np.arange(count + 1))
-        groups, free = starts.astype(np.uint32), np.ones(len(starts) - 1, dtype=bool)
+        groups = starts.astype(np.uint32)
+        free = np.ones(len(starts) - 1, dtype=bool)
         # A root at zero has no gradient and could never come back.
         point = np.append(paths.shares, np.maximum(state.prices, _LIFT / sharpness / max(count, 1)))
         sizes = _sizes(self.goal(loads, point, sharpness, sharpness)[1] * point, starts, len(paths.starts))
@@ -102,7 +111,8 @@ class PathDescent:
 
     def _link_costs(self, state: State) -> Floats:
         """[pair, link]"""
-        paths, problem = state.paths, state.paths.problem
+        paths = state.paths
+        problem = state.paths.problem
         self.value(state)
         costs = self.goal.marginal_costs()[:, problem.resources]
         slowness = np.broadcast_to(1 / problem.capacity[problem.resources], costs.shape)

@@ -60,14 +60,17 @@ def within_envelope(problem: Problem, matrices: Floats, envelope: float, clock: 
     """
     safe, reached = least_ratio(problem, clock.part(0.4))
     least = worst_of(safe, clock.part(0.3)).ratio
-    goal, state, searching = Constrained(problem, matrices / matrices.max()), safe, clock.part(0.6)
+    goal = Constrained(problem, matrices / matrices.max())
+    state = safe
+    searching = clock.part(0.6)
     # From a good start, the bluntest stages can be left out.
     for sharpness in (each for each in _EFFORT.sharpnesses[3:] if each in reached):
         clock.report(f"envelope: sharpness {sharpness} of {_EFFORT.last}")
         goal.target = reached[sharpness] + max(math.log(envelope) - _MARGIN, 0)
         state = _rounds(goal, state, sharpness, searching)
 
-    limit, ratio = envelope * least, worst_of(state, clock.part(0.5)).ratio
+    limit = envelope * least
+    ratio = worst_of(state, clock.part(0.5)).ratio
     for _ in range(_CORRECTIONS):
         if ratio <= limit or envelope < 1 + _MARGIN or searching.expired:
             break

@@ -27,7 +27,8 @@ def pull_back_paths(hops: Indices, draw: Singles, pull: Singles, slope: Doubles)
 def shortest_paths(tails: Ints, heads: Ints, sources: Ints, targets: Ints, lengths: Floats, paths: Ints) -> None:
     """Fill `paths` [pair, hop] with the links of each pair's shortest path under its own `lengths` [pair, link]."""
     routers = paths.shape[1] + 1
-    distance, onward = np.empty(routers), np.empty(routers, np.int64)
+    distance = np.empty(routers)
+    onward = np.empty(routers, np.int64)
     for pair in range(len(sources)):
         distance[:] = 1e300
         distance[targets[pair]] = 0
@@ -37,8 +38,12 @@ def shortest_paths(tails: Ints, heads: Ints, sources: Ints, targets: Ints, lengt
             for link in range(len(tails)):
                 through = lengths[pair, link] + distance[heads[link]]
                 if through < distance[tails[link]]:
-                    distance[tails[link]], onward[tails[link]], changed = through, link, True
-        router, hop = sources[pair], 0
+                    distance[tails[link]] = through
+                    onward[tails[link]] = link
+                    changed = True
+        router = sources[pair]
+        hop = 0
         while router != targets[pair]:
             paths[pair, hop] = onward[router]
-            router, hop = heads[onward[router]], hop + 1
+            router = heads[onward[router]]
+            hop = hop + 1

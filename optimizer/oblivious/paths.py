@@ -28,10 +28,12 @@ class Paths:
     @classmethod
     def shortest(cls, problem: Problem, lengths: Floats) -> Paths:
         """One path for each pair, under `lengths` [pair, link] or [link]."""
-        network, count = problem.network, len(problem.sources)
+        network = problem.network
+        count = len(problem.sources)
         links = np.full((count, len(network.routers) - 1), END)
         lengths = np.array(np.broadcast_to(lengths, (count, len(network.links))), dtype=float, order="C")
-        sources, targets = np.ascontiguousarray(problem.sources), network.owners[problem.destinations]
+        sources = np.ascontiguousarray(problem.sources)
+        targets = network.owners[problem.destinations]
         kernel.shortest_paths(network.tails, network.heads, sources, targets, lengths, links)
         return cls(problem, np.arange(count), links, np.ones(count))
 
@@ -63,7 +65,8 @@ class Paths:
 
     def unit_loads(self) -> Floats:
         """[pair, resource] the utilization that one unit of each pair's demand causes."""
-        problem, (paths, links) = self.problem, self.hops
+        problem = self.problem
+        (paths, links) = self.hops
         loads = np.zeros((len(problem.sources), len(problem.capacity)))
         np.add.at(loads, (self.pairs[paths], problem.resources[links]), self.shares[paths])
         return loads / problem.capacity
@@ -89,7 +92,8 @@ class Paths:
         return Paths(self.problem, rows[first, 0], rows[first, 1:], _sums(same, shares[shares > 0]))
 
     def routing(self) -> TunnelRouting:
-        problem, network = self.problem, self.problem.network
+        problem = self.problem
+        network = self.problem.network
         tunnels = []
         for pair, links, share in zip(self.pairs, self.links.tolist(), self.shares.tolist(), strict=True):
             source = network.routers[problem.sources[pair]]
@@ -107,7 +111,8 @@ class PathLoads:
 
     def __init__(self, paths: Paths) -> None:
         self._paths, links = paths.hops
-        self._pairs, self._resources = paths.pairs[self._paths], paths.problem.resources[links]
+        self._pairs = paths.pairs[self._paths]
+        self._resources = paths.problem.resources[links]
         self._by_block: dict[Block, Indices] = {}
 
     def spread(self, shares: Floats, block: Block) -> None:

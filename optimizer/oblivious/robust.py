@@ -64,7 +64,8 @@ def least_ratio(problem: Problem, clock: Clock) -> tuple[State, dict[int, float]
 
 
 def worst_of(state: State, clock: Clock) -> WorstCase:
-    problem, loads = state.paths.problem, state.paths.unit_loads()
+    problem = state.paths.problem
+    loads = state.paths.unit_loads()
     return worst_of_loads(
         problem, loads, clock, None if problem.matrices else link_bounds(problem, loads, state.prices)
     )

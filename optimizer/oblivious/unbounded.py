@@ -17,7 +17,8 @@ from optimizer.problem import Problem
 
 _ZERO = np.float32(0)
 # Both are multiplied by the sharpness.
-_STIFFNESS, _DISTANCE_SHARPNESS = 0.05, 3
+_STIFFNESS = 0.05
+_DISTANCE_SHARPNESS = 3
 # At a level of zero, prices would have no gradient.
 _LEAST_LEVEL = 0.5
 
@@ -45,17 +46,24 @@ def _penalised_ratios(
 ) -> None:
     """At the best `level`, `demand` = stiffness · excess costs 1. Newton's method finds it, from the last one."""
     lanes = load.shape[1]
-    cost, fall, step = np.empty(lanes, np.float32), np.empty(lanes, np.float32), np.zeros(lanes, np.float32)
+    cost = np.empty(lanes, np.float32)
+    fall = np.empty(lanes, np.float32)
+    step = np.zeros(lanes, np.float32)
     for _ in range(60):
         for lane in range(lanes):
             level[lane] += step[lane]
-            ratio[lane], cost[lane], fall[lane] = 0, 0, 1e-30
+            ratio[lane] = 0
+            cost[lane] = 0
+            fall[lane] = 1e-30
         for pair in range(len(pairs)):
-            row, slot, stiff = pairs[pair, 0], pairs[pair, 1], stiffness[pair]
+            row = pairs[pair, 0]
+            slot = pairs[pair, 1]
+            stiff = stiffness[pair]
             for lane in range(lanes):
                 demand[pair, lane] = stiff * max(load[row, lane] - level[lane] * slots[slot, lane], _ZERO)
             for lane in range(lanes):
-                rate, distance = demand[pair, lane], slots[slot, lane]
+                rate = demand[pair, lane]
+                distance = slots[slot, lane]
                 cost[lane] += rate * distance
                 fall[lane] += stiff * distance * distance if rate > 0 else _ZERO
         change = 0.0
@@ -78,7 +86,8 @@ def _pull_back(
 ) -> None:
     """∂ratio/∂load = demand and ∂ratio/∂distance = −level · demand."""
     for pair in range(len(pairs)):
-        row, slot = pairs[pair, 0], pairs[pair, 1]
+        row = pairs[pair, 0]
+        slot = pairs[pair, 1]
         for lane in range(demand.shape[1]):
             load_pull[row, lane] = weight[lane] * demand[pair, lane]
         for lane in range(demand.shape[1]):

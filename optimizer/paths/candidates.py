@@ -25,7 +25,8 @@ class Candidates:
         groups = [paths[ends] for ends in router_pairs(network)]
         listed = [path for group in groups for path in group]
         pairs = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
-        crossings, limits = _crossings(network, listed), None
+        crossings = _crossings(network, listed)
+        limits = None
         if spread:
             narrowest = np.minimum.reduceat(network.capacities[crossings.indices], crossings.indptr[:-1])
             limits = narrowest / (spread * np.bincount(pairs, narrowest)[pairs])

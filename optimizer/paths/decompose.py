@@ -16,7 +16,9 @@ class Dag:
     """The splits `shares` [link] toward the router `target`."""
 
     def __init__(self, network: Network, shares: Floats, target: int) -> None:
-        self._network, self._shares, self._target = network, shares, target
+        self._network = network
+        self._shares = shares
+        self._target = target
         self._links: dict[int, list[int]] = {}
         self._heads: list[int] = network.heads.tolist()
         used = np.flatnonzero(shares)
@@ -45,7 +47,8 @@ class Dag:
         left: list[float] = (self._visits[source, self._network.tails] * self._shares).tolist()
         found: PathShares = {}
         while True:
-            path, links = [source], []
+            path = [source]
+            links = []
             while path[-1] != self._target:
                 links.append(max(self._links[path[-1]], key=left.__getitem__))
                 path.append(self._heads[links[-1]])

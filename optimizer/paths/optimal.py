@@ -14,7 +14,8 @@ class OptimalPaths:
     """For matrix after matrix."""
 
     def __init__(self, network: Network) -> None:
-        self._network, self._ends = network, router_pairs(network)
+        self._network = network
+        self._ends = router_pairs(network)
         owners = [network.routers[owner] for owner in dict.fromkeys(network.owners.tolist())]
         # One commodity serves all of a router's prefixes.
         self._merged = network.with_prefixes({owner: owner for owner in owners})
@@ -26,7 +27,8 @@ class OptimalPaths:
 
     def routing(self, rates: Floats, clock: Clock) -> TunnelRouting:
         """For `rates` [router, destination]. ECMP carries the pairs without traffic, and all if no time is left."""
-        network, paths = self._network, dict(self._ecmp)
+        network = self._network
+        paths = dict(self._ecmp)
         if rates.any() and not clock.expired:
             try:
                 shares = self._optimum.shares(rates @ (network.owners[:, None] == self._merged.owners), clock)

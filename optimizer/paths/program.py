@@ -37,7 +37,8 @@ class PathProgram:
     def __init__(
         self, network: Network, crossings: sparse.csr_array, pairs: Ints, limits: Floats | None = None
     ) -> None:
-        self._network, self._resources = network, resources_of(network)
+        self._network = network
+        self._resources = resources_of(network)
         links = np.arange(len(network.links))
         self._draws = sparse.csr_array((1 / network.capacities, (links, self._resources)))
         self._limits = limits
@@ -46,7 +47,8 @@ class PathProgram:
 
     def set_routes(self, crossings: sparse.csr_array, pairs: Ints) -> None:
         """The routes so far must stay, and stay first."""
-        self._pairs, self._count = pairs, int(pairs.max()) + 1
+        self._pairs = pairs
+        self._count = int(pairs.max()) + 1
         self._lengths = crossings @ self._network.weights
         self._loads = sparse.csr_array(crossings @ self._draws)
         self._peaks = np.maximum.reduceat(self._loads.data, self._loads.indptr[:-1])
@@ -73,27 +75,31 @@ class PathProgram:
         with suppress(OutOfTimeError):
             if least is None:
                 answer = program.solve(np.append(1.0, np.zeros(len(units))), clock.left)
-                best, least = Split(self._shares(answer, units), self._prices(answer)), float(answer.values[0]) * scale
+                best = Split(self._shares(answer, units), self._prices(answer))
+                least = float(answer.values[0]) * scale
             if shortest:
                 program.bound_column(0, 0, least / scale * (1 + _SLACK))
                 best = self._shortest(program, demands, units, clock)
         return best
 
     def _shortest(self, program: LinearProgram, demands: Floats, units: Floats, clock: Clock) -> Split:
-        largest, usual = demands.max() or 1, self._network.weights.mean()
+        largest = demands.max() or 1
+        usual = self._network.weights.mean()
         cost = np.maximum(demands / largest, _LEAST_WEIGHT)[self._pairs] * self._lengths / usual
         answer = program.solve(np.append(0.0, cost * units), clock.left)
         return Split(self._shares(answer, units), self._prices(answer) + self._network.weights / (largest * usual))
 
     def _program(self, demands: Floats, units: Floats) -> LinearProgram:
-        rows, resources = self._pattern.copy(), self._loads.shape[1]
+        rows = self._pattern.copy()
+        resources = self._loads.shape[1]
         routes = np.repeat(np.arange(len(units)), np.diff(rows.indptr[1:]))
         entries = slice(resources, None)
         rows.data[entries] *= units[routes] * np.where(
             rows.indices[entries] < self._count, 1, demands[self._pairs[routes]]
         )
         whole = np.ones(self._count)
-        low, high = np.append(whole, np.full(resources, -INFINITY)), np.append(whole, np.zeros(resources))
+        low = np.append(whole, np.full(resources, -INFINITY))
+        high = np.append(whole, np.zeros(resources))
         # Strategy 0 takes the primal simplex method whenever the basis is feasible.
         program = LinearProgram(rows, low, high, simplex_strategy=0)
         if self._limits is not None:

@@ -27,7 +27,8 @@ class TwoSegments:
     """
 
     def __init__(self, network: Network, rates: Floats, clock: Clock) -> None:
-        self._network, self._size = network, len(network.routers)
+        self._network = network
+        self._size = len(network.routers)
         self._dags = _ecmp_dags(network)
         # Row (target · routers + source) is a segment.
         self._segments = sparse.csr_array(sparse.vstack([sparse.csr_array(dag.crossings()) for dag in self._dags]))
@@ -48,7 +49,8 @@ class TwoSegments:
             mlu = program.mlu(split.shares, self._demands)
             if clock.expired and mlu >= self.mlu:
                 return
-            self._shares, self.mlu = split.shares, mlu
+            self._shares = split.shares
+            self.mlu = mlu
             clock.report(f"{len(self._pairs)} routes, MLU {mlu:.4g}")
             pairs, midpoints = self._cheaper(split.prices)
             if not len(pairs):
@@ -79,7 +81,8 @@ class TwoSegments:
         segment = cache(lambda source, target: self._dags[target].paths(source))
         found: dict[Ends, PathShares] = {ends: defaultdict(float) for ends in self._ends}
         for route in np.flatnonzero(self._shares):
-            (source, target), midpoint = self._ends[self._pairs[route]], int(self._midpoints[route])
+            (source, target) = self._ends[self._pairs[route]]
+            midpoint = int(self._midpoints[route])
             for path, share in _spliced(segment(source, midpoint), segment(midpoint, target)):
                 found[source, target][path] += share * float(self._shares[route])
         return found
@@ -96,9 +99,11 @@ def _ecmp_dags(network: Network) -> list[Dag]:
 
 def _spliced(first: PathShares, second: PathShares) -> Iterator[tuple[Path, float]]:
     """Match m paths with n in order. That loads the links as all m · n combinations would, in under m + n."""
-    heads, tails = dict(first), dict(second)
+    heads = dict(first)
+    tails = dict(second)
     while heads and tails:
-        head, tail = next(iter(heads)), next(iter(tails))
+        head = next(iter(heads))
+        tail = next(iter(tails))
         share = min(heads[head], tails[tail])
         yield joined(head, tail), share
         for left, path in ((heads, head), (tails, tail)):

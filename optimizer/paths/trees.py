@@ -20,9 +20,11 @@ _WIDEST_EXPONENT = 30
 
 def raecke_paths(network: Network, count: int | None, seed: int, clock: Clock) -> dict[Ends, PathShares]:
     """Each pair's `count` heaviest paths, heaviest first, from the trees drawn before the time is up."""
-    random, resources = np.random.default_rng(seed), resources_of(network)
+    random = np.random.default_rng(seed)
+    resources = resources_of(network)
     found: dict[Ends, PathShares] = {ends: defaultdict(float) for ends in router_pairs(network)}
-    history, total = np.zeros(len(network.links)), 0.0
+    history = np.zeros(len(network.links))
+    total = 0.0
     while total < 1 - 1e-12 and not (total and clock.expired):
         tree = _Tree(network, np.exp(np.maximum(_GROWTH * (history - history.max()), -_WIDEST_EXPONENT)), random)
         # Where both directions share a capacity, so do both directions of every cut.
@@ -63,7 +65,8 @@ class _Tree:
     def path(self, source: int, target: int) -> Path:
         """Up to the centre of the lowest common cluster, and down. Straight there if one-way links forbid that."""
         level = self._parting[source][target]
-        up, down = self._climbs[source][level], self._descents[target][level]
+        up = self._climbs[source][level]
+        down = self._descents[target][level]
         return joined(up, down) if up and down else self._shortest(source, target)
 
     def usage(self) -> Floats:
@@ -76,7 +79,8 @@ class _Tree:
                 np.bincount(clusters[end], border, len(load)) for end in (network.tails, network.heads)
             )
             for member in np.unique(clusters[centres != parents]).tolist():
-                centre, parent = int(centres[member]), int(parents[member])
+                centre = int(centres[member])
+                parent = int(parents[member])
                 for step in pairwise(self._shortest(centre, parent)):
                     load[step] += leaving[member]
                 for step in pairwise(self._shortest(parent, centre)):
@@ -106,9 +110,11 @@ class _Tree:
 def _decomposition(distances: Floats, random: np.random.Generator) -> tuple[Ints, Ints]:
     """[level, router] the first member of each router's cluster, and its centre, from the root to single routers."""
     size = len(distances)
-    order, routers = random.permutation(size), np.arange(size)
+    order = random.permutation(size)
+    routers = np.arange(size)
     radius = 2 ** (random.random() + np.floor(np.log2(distances.max())) - 1)
-    clusters, centres = [np.zeros(size, dtype=np.int64)], [np.full(size, order[0])]
+    clusters = [np.zeros(size, dtype=np.int64)]
+    centres = [np.full(size, order[0])]
     while (clusters[-1] != routers).any():
         chosen = order[(distances[order] <= radius).argmax(axis=0)]
         keys = clusters[-1] * size + chosen

@@ -24,7 +24,8 @@ _OPTIONS = 12
 _NEAR = 0.04
 _MOVES_PER_ROUTER = 1500
 # Temperatures, as fractions of the ratio.
-_HOT, _COLD = 1e-3, 3e-6
+_HOT = 1e-3
+_COLD = 3e-6
 
 
 def improve(
@@ -42,7 +43,8 @@ def improve(
             if np.array_equal(candidate, shares):
                 break
             if (ratio := cuts.add(candidate, clock)) < least * (1 - 1e-6):
-                least, shares = ratio, candidate
+                least = ratio
+                shares = candidate
     except OutOfTimeError:
         pass
     return shares
@@ -80,10 +82,13 @@ class _Cuts:
 
     def linearized(self, shares: Floats) -> tuple[Floats, Floats]:
         """([cut] utilization, [destination, link, cut] its derivative by each share)."""
-        problem, network = self._problem, self._problem.network
-        resources, demands = np.array(self._resources), np.array(self._demands)
+        problem = self._problem
+        network = self._problem.network
+        resources = np.array(self._resources)
+        demands = np.array(self._demands)
         shape = (len(shares), len(network.routers), len(resources))
-        onward, rates = np.zeros(shape), np.zeros(shape)
+        onward = np.zeros(shape)
+        rates = np.zeros(shape)
         onward[problem.destinations, problem.sources] = problem.unit_loads(shares)[:, resources]
         rates[problem.destinations, problem.sources] = demands.T
         passing = np.array([visits(network, row).T @ sent for row, sent in zip(shares, rates, strict=True)])
@@ -143,9 +148,13 @@ def _anneal(values: Floats, effects: Singles, drift: Floats, choice: Ints, dice:
     """Minimise max over cuts of (values + Σ effects[router, choice]) + Σ drift[router, choice]."""
     routers, options, cuts = effects.shape
     level = values.astype(np.float32)
-    best, least, penalty, energy = choice.copy(), 1.0, 0.0, 1.0
+    best = choice.copy()
+    least = 1.0
+    penalty = 0.0
+    energy = 1.0
     for move in range(len(dice)):
-        router, option = int(dice[move, 0] * routers), int(dice[move, 1] * options)
+        router = int(dice[move, 0] * routers)
+        option = int(dice[move, 1] * options)
         old = choice[router]
         if drift[router, option] > 1e6 or option == old:
             continue
@@ -157,7 +166,10 @@ def _anneal(values: Floats, effects: Singles, drift: Floats, choice: Ints, dice:
         if top + new_penalty < energy - temperature * np.log(dice[move, 2] + 1e-300):
             for cut in range(cuts):
                 level[cut] += effects[router, option, cut] - effects[router, old, cut]
-            choice[router], penalty, energy = option, new_penalty, top + new_penalty
+            choice[router] = option
+            penalty = new_penalty
+            energy = top + new_penalty
             if energy < least:
-                best, least = choice.copy(), energy
+                best = choice.copy()
+                least = energy
     return best

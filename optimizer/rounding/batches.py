@@ -12,7 +12,8 @@ from optimizer.rounding.limits import HopLimits
 from optimizer.rounding.nearest import nearest
 
 _BATCHES = 12
-_SHARPNESS, _STEPS = 2048, 80
+_SHARPNESS = 2048
+_STEPS = 80
 # At the busiest router. Quieter ones get coarser splits, and so fewer lies.
 _HOP_COST = 2e-8
 _GOOD_ENOUGH = 1e-3

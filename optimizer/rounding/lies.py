@@ -48,7 +48,8 @@ def lies_toward(ospf: Ospf, destination: int, counts: Ints, cut: Ints) -> int:
             if shortest[destination, link]:
                 depth = cut[heads[link]] + (counts[link] == 0)
                 if depth > deepest:
-                    deepest, inherited = depth, 0
+                    deepest = depth
+                    inherited = 0
                 if depth == deepest and counts[link] > 0:
                     inherited += 1
         cut[router] = deepest

@@ -22,10 +22,8 @@ def route(
     clock: Clock,
 ) -> AnyRouting:
     """The optimal routing for the base traffic matrix, with no regard to uncertainty."""
-    problem, budget = (
-        Problem(network, demands, normalize, dags),
-        Budget.of(max_lies, virtual_links, max_next_hops, seed),
-    )
+    problem = Problem(network, demands, normalize, dags)
+    budget = Budget.of(max_lies, virtual_links, max_next_hops, seed)
     try:
         shares = problem.optimum.shares(problem.base.rates, clock.part(0.8))
     except OutOfTimeError:

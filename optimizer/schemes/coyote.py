@@ -21,10 +21,8 @@ def route(
     clock: Clock,
 ) -> Rated:
     """Weighted ECMP inside augmented shortest-path DAGs, with the least performance ratio found."""
-    problem, budget = (
-        Problem(network, demands, normalize, dags),
-        Budget.of(max_lies, virtual_links, max_next_hops, seed),
-    )
+    problem = Problem(network, demands, normalize, dags)
+    budget = Budget.of(max_lies, virtual_links, max_next_hops, seed)
     found = solve(problem, budget.limits, solver, seed, budget.before(clock))
     return budget.kept(problem, found, problem.dags, clock)
 
@@ -33,7 +31,8 @@ def solve(problem: Problem, limits: HopLimits | None, solver: str, seed: int, cl
     """The search's routing, or ECMP if that is as good: it needs no lies."""
     from optimizer.search.splits import Search
 
-    plain, searching = ecmp_shares(problem.network, problem.dags), clock.sparing(1).part(0.7)
+    plain = ecmp_shares(problem.network, problem.dags)
+    searching = clock.sparing(1).part(0.7)
     usable = even_splits_fit(problem.network, plain, limits)
     if usable and searching.expired:
         return rate(problem, plain, None, clock)

@@ -41,10 +41,12 @@ def route(
     from optimizer.fit.samples import draw_samples
     from optimizer.fit.search import Search
 
-    problem, past = Problem(network, demands, normalize, dags), history(demands)
+    problem = Problem(network, demands, normalize, dags)
+    past = history(demands)
     series = problem if past is demands else Problem(network, past, normalize, dags)
     budget = Budget.of(max_lies, virtual_links, max_next_hops, seed)
-    limits, first = budget.limits, budget.before(clock)
+    limits = budget.limits
+    first = budget.before(clock)
     before = memory.get("shares") if memory.get("for") == (network, limits) else None
     search = Search(limits, seed, before)
     robust = partial(coyote_plus.solve, problem, limits, "descent", seed)

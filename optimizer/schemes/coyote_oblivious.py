@@ -22,6 +22,7 @@ def route(
 ) -> AnyRouting:
     """COYOTE with no knowledge of the demands."""
     oblivious = Problem(network, no_knowledge(network), normalize, dags)
-    budget, clock = Budget.of(max_lies, virtual_links, max_next_hops, seed), clock.sparing(1).part(0.8)
+    budget = Budget.of(max_lies, virtual_links, max_next_hops, seed)
+    clock = clock.sparing(1).part(0.8)
     found = coyote.solve(oblivious, budget.limits, solver, seed, budget.before(clock))
     return budget.kept(oblivious, found, oblivious.dags, clock).routing

@@ -22,10 +22,8 @@ def route(
     clock: Clock,
 ) -> Rated:
     """COYOTE in DAGs whose links are turned around where that lowers the performance ratio."""
-    problem, budget = (
-        Problem(network, demands, normalize, dags),
-        Budget.of(max_lies, virtual_links, max_next_hops, seed),
-    )
+    problem = Problem(network, demands, normalize, dags)
+    budget = Budget.of(max_lies, virtual_links, max_next_hops, seed)
     found = solve(problem, budget.limits, solver, seed, budget.before(clock))
     return budget.kept(problem, found, all_links(network), clock)
 

@@ -53,8 +53,10 @@ def anneal(
 ) -> Ints:
     """The weights with the least largest, or `mean`, MLU seen for a pool [destination, router, matrix]."""
     graph, now, trial = prepare(problem, weights, pool)
-    best, least = now.weights.copy(), np.inf
-    began, allowed = time.monotonic(), clock.left
+    best = now.weights.copy()
+    least = np.inf
+    began = time.monotonic()
+    allowed = clock.left
     for made in range(0, moves, _STAGE):
         if clock.expired:
             break
@@ -82,7 +84,8 @@ def _walk(
     """Metropolis's rule at one temperature. Weights that beat `least` go into `best`; the new least is returned."""
     room = np.empty((2, now.utilization.shape[1]))
     value, norm = _cost(now.utilization, mean, room)
-    cost, least = value + smoothing * norm, min(least, value)
+    cost = value + smoothing * norm
+    least = min(least, value)
     for _ in range(moves):
         router = _propose(graph, now, trial.weights, random)
         if not evaluate(graph, now, trial, router):
@@ -111,7 +114,8 @@ def _cost(utilization: Floats, mean: bool, room: Floats) -> tuple[float, float]:
             peak = max(peak, value)
             total += value**8
         return peak, total**0.125
-    peaks, totals = room[0], room[1]
+    peaks = room[0]
+    totals = room[1]
     room[:] = 0
     for resource in range(len(utilization)):
         for matrix in range(len(peaks)):
@@ -134,7 +138,8 @@ def _propose(graph: Graph, now: State, weights: Ints, random: np.random.Generato
     link = int(random.random() * len(weights))
     router = graph.tails[link]
     destination = int(random.random() * len(now.distance))
-    distance, shares = now.distance[destination], now.shares[destination]
+    distance = now.distance[destination]
+    shares = now.shares[destination]
     kind = random.random()
     if kind < 0.3 or distance[router] == 0:
         step = 1 + int(random.random() ** 2 * (2 + weights[link] / 2))

@@ -41,7 +41,8 @@ def iterate(problem: Problem, clock: Clock) -> Iterator[tuple[Floats, float]]:
     destinations, links = np.nonzero(problem.dags)
     routers = np.unique(destinations * len(network.routers) + network.tails[links], return_inverse=True)[1]
     shares = first_point(problem, problem.dags).shares
-    log_shares, ratio = cvxpy.Variable(len(links)), cvxpy.Variable()
+    log_shares = cvxpy.Variable(len(links))
+    ratio = cvxpy.Variable()
     fixed = [*_flow_constraints(problem, shares, log_shares, ratio), log_shares >= np.log(_LEAST_SHARE)]
     before = np.inf
     for _ in range(_MOST_ITERATIONS):
@@ -74,12 +75,14 @@ def _flow_constraints(
     problem: Problem, shares: Floats, log_shares: cvxpy.Variable, ratio: cvxpy.Variable
 ) -> list[cvxpy.Constraint]:
     """f(v) ≥ Σ f(u)·φ(u→v) for each demand, and the dual constraints on the resulting loads."""
-    network, size = problem.network, len(problem.network.routers)
+    network = problem.network
+    size = len(problem.network.routers)
     destinations, links = np.nonzero(problem.dags)
     reaches = np.array([visits(network, row) > 1e-13 for row in shares])[problem.destinations, problem.sources]
     # One term for each pair and each arc of its destination's DAG that the pair's traffic can enter.
     pairs, arcs = np.nonzero((problem.destinations[:, None] == destinations) & reaches[:, network.tails[links]])
-    tails, heads = network.tails[links[arcs]], network.heads[links[arcs]]
+    tails = network.tails[links[arcs]]
+    heads = network.heads[links[arcs]]
     onward = np.flatnonzero(heads != network.owners[destinations[arcs]])
     inner = np.flatnonzero(tails != problem.sources[pairs])
     places, at_head = np.unique(pairs[onward] * size + heads[onward], return_inverse=True)
@@ -89,7 +92,8 @@ def _flow_constraints(
     of_tail = sparse.csr_array((np.ones(len(inner)), (inner, at_tail)), (len(arcs), log_fractions.size))
     log_flows = of_tail @ log_fractions + log_shares[arcs]
 
-    count, resources = len(problem.capacity), problem.resources[links[arcs]]
+    count = len(problem.capacity)
+    resources = problem.resources[links[arcs]]
     per_link = _gather(pairs * count + resources, len(problem.sources) * count, 1 / problem.capacity[resources])
     loads = cvxpy.reshape(per_link @ cvxpy.exp(log_flows), (len(problem.sources), count), order="C")
     constraints = ratio_constraints(problem, loads, ratio)

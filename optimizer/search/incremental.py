@@ -47,8 +47,10 @@ def link_order(problem: Problem) -> Ints:
 
 def prepare(problem: Problem, weights: Ints, pool: Floats) -> tuple[Graph, State, State]:
     """(the graph, the state under `weights`, room for a trial) for a pool [prefix, router, matrix]."""
-    network, links = problem.network, link_order(problem)
-    tails, resources = network.tails[links], problem.resources[links]
+    network = problem.network
+    links = link_order(problem)
+    tails = network.tails[links]
+    resources = problem.resources[links]
     first = np.searchsorted(tails, np.arange(len(network.routers) + 1)).astype(np.uint32)
     graph = Graph(first, tails, network.heads[links].astype(np.uint32), resources, 1 / problem.capacity[resources])
 
@@ -72,7 +74,11 @@ def prepare(problem: Problem, weights: Ints, pool: Floats) -> tuple[Graph, State
 @compiled
 def evaluate(graph: Graph, now: State, trial: State, router: int) -> bool:
     """Fill in `trial`, whose weights differ from `now`'s only out of `router`. False if no traffic moves."""
-    first, heads, before, after, distance = graph.first, graph.heads, now.weights, trial.weights, now.distance
+    first = graph.first
+    heads = graph.heads
+    before = now.weights
+    after = trial.weights
+    distance = now.distance
     moved = trial.moved
     _copy(now.utilization, trial.utilization)
     rerouted = False
@@ -93,7 +99,9 @@ def evaluate(graph: Graph, now: State, trial: State, router: int) -> bool:
 
 @compiled
 def accept(now: State, trial: State) -> None:
-    passing, change, touched = now.passing, trial.passing, trial.touched
+    passing = now.passing
+    change = trial.passing
+    touched = trial.touched
     for link in range(len(now.weights)):
         now.weights[link] = trial.weights[link]
     _copy(trial.utilization, now.utilization)
@@ -113,7 +121,8 @@ def accept(now: State, trial: State) -> None:
 @compiled
 def _copy(source: Floats, target: Floats) -> None:
     """Numba's slice assignment is several times slower."""
-    flat_source, flat_target = source.reshape(-1), target.reshape(-1)
+    flat_source = source.reshape(-1)
+    flat_target = target.reshape(-1)
     for index in range(source.size):
         flat_target[index] = flat_source[index]
 
@@ -121,8 +130,11 @@ def _copy(source: Floats, target: Floats) -> None:
 @compiled
 def _repair(graph: Graph, now: State, trial: State, destination: int, nearest: int) -> None:
     """Bellman and Ford for the routers at least `nearest` away. In nearly the right order, it needs few passes."""
-    first, heads, weights = graph.first, graph.heads, trial.weights
-    distance, order = trial.distance[destination], trial.order[destination]
+    first = graph.first
+    heads = graph.heads
+    weights = trial.weights
+    distance = trial.distance[destination]
+    order = trial.order[destination]
     settled = 0
     for rank in range(len(order)):
         router = order[rank] = now.order[destination, rank]
@@ -133,7 +145,8 @@ def _repair(graph: Graph, now: State, trial: State, destination: int, nearest: i
     while again:
         again = False
         for rank in range(settled, len(order)):
-            router, least = order[rank], _FAR
+            router = order[rank]
+            least = _FAR
             for link in range(first[router], first[router + 1]):
                 least = min(least, distance[heads[link]] + weights[link])
             distance[router] = least
@@ -149,13 +162,24 @@ def _repair(graph: Graph, now: State, trial: State, destination: int, nearest: i
 @compiled
 def _reroute(graph: Graph, now: State, trial: State, destination: int) -> bool:
     """The trial's shares for one destination, and the δ of the module's formula."""
-    first, heads, resources, draws = graph.first, graph.heads, graph.resources, graph.draws
-    distance, order, weights = trial.distance[destination], trial.order[destination], trial.weights
-    before, after, touched = now.shares[destination], trial.shares[destination], trial.touched[destination]
-    passing, change, utilization = now.passing[destination], trial.passing[destination], trial.utilization
+    first = graph.first
+    heads = graph.heads
+    resources = graph.resources
+    draws = graph.draws
+    distance = trial.distance[destination]
+    order = trial.order[destination]
+    weights = trial.weights
+    before = now.shares[destination]
+    after = trial.shares[destination]
+    touched = trial.touched[destination]
+    passing = now.passing[destination]
+    change = trial.passing[destination]
+    utilization = trial.utilization
 
     def send(link: int, share: float, traffic: Floats, router: int) -> None:
-        head, resource, draw = heads[link], resources[link], share * draws[link]
+        head = heads[link]
+        resource = resources[link]
+        draw = share * draws[link]
         if not touched[head]:
             touched[head] = True
             for matrix in range(change.shape[1]):

@@ -31,7 +31,8 @@ class Search:
 
     def coyote(self, solver: str, clock: Clock) -> Point:
         """The best splits inside the problem's DAGs."""
-        problem, dags = self.problem, self.problem.dags
+        problem = self.problem
+        dags = self.problem.dags
         with threadpool_limits(1):
             if solver == "gp":
                 from optimizer.search import geometric
@@ -76,7 +77,8 @@ class Search:
         return replace(point, shares=shares)
 
     def _rounded(self, dags: Bools, point: Point, clock: Clock) -> Point:
-        problem, limits = self.problem, self.limits
+        problem = self.problem
+        limits = self.limits
         if limits is None:
             kept = np.where(point.shares < _NEGLIGIBLE_SHARE, 0, point.shares)
             return point if len(problem.matrices) == 1 else replace(point, shares=normalized(problem.network, kept))

@@ -16,12 +16,14 @@ from optimizer.search.annealing import HOT, WARM, anneal, first_weights
 from optimizer.search.weights import ecmp_utilization, reweighted, search, tight
 
 # Many short starts suit a small network, and one long start a large one.
-_MOST_STARTS, _MOVES_PER_LINK = 8, 200
+_MOST_STARTS = 8
+_MOVES_PER_LINK = 200
 # A start anneals on this many matrices of a series.
 _SAMPLE = 32
 _ROUNDS = 24
 # Each round adds the worst matrices of this many links to the pool, which keeps only the most harmful.
-_LINKS, _POOL = 8, 96
+_LINKS = 8
+_POOL = 96
 
 
 def for_series(problem: Problem, moves: int, seed: int, clock: Clock) -> Network:
@@ -38,14 +40,16 @@ def for_series(problem: Problem, moves: int, seed: int, clock: Clock) -> Network
     def sample(size: int) -> Floats:
         return np.ascontiguousarray(series[:, :, random.permutation(series.shape[2])[:size]])
 
-    first, found = first_weights(problem.network), []
+    first = first_weights(problem.network)
+    found = []
     starts = min(max(moves // (2 * _MOVES_PER_LINK * len(first)), 1), _MOST_STARTS)
     for start in range(starts):
         clock.report(f"weights: start {start + 1} of {starts}")
         share = clock.part(1 / (2 * starts - start))
         found.append(anneal(problem, first, sample(_SAMPLE), True, moves // (2 * starts), HOT, random, share))
     clock.report("weights: refining the best start")
-    best, pool = min(found, key=score), sample(8 * _SAMPLE)
+    best = min(found, key=score)
+    pool = sample(8 * _SAMPLE)
     # A move's cost grows with the pool.
     refined = anneal(problem, best, pool, True, moves // (2 + pool.shape[2] // _SAMPLE), WARM, random, clock)
     return reweighted(problem.network, min(problem.network.weights, best, refined, key=score))
@@ -91,16 +95,19 @@ class _Adversary:
     """Remembers the weights with the least performance ratio, and the matrices that hurt those it has judged."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, self._program = problem, LinkProgram(problem)
+        self._problem = problem
+        self._program = LinkProgram(problem)
         self._matrices: list[Floats] = []
-        self.best, self.least = problem.network, np.inf
+        self.best = problem.network
+        self.least = np.inf
 
     @property
     def pool(self) -> Floats:
         return np.ascontiguousarray(np.stack(self._matrices, axis=2))
 
     def judge(self, network: Network, clock: Clock) -> None:
-        problem, shares = self._problem, ecmp_shares(network)
+        problem = self._problem
+        shares = ecmp_shares(network)
         if self._matrices:
             with suppress(OutOfTimeError):
                 self._attack(network, problem.unit_loads(shares), clock)
@@ -109,14 +116,16 @@ class _Adversary:
             worst = find_worst(problem, shares, None, clock.quiet())
             self._matrices.append(tight(problem, worst.matrix.rates))
             if worst.ratio < self.least - 1e-9:
-                self.best, self.least = network, worst.ratio
+                self.best = network
+                self.least = worst.ratio
         if len(self._matrices) > _POOL:
             harm = self._utilization(network).max(axis=0)
             self._matrices = [self._matrices[index] for index in np.sort(np.argsort(-harm, kind="stable")[:_POOL])]
 
     def _attack(self, network: Network, loads: Floats, clock: Clock) -> None:
         """Add the worst matrix of each of the busiest links, where it is worse than the pool knew."""
-        problem, known = self._problem, self._utilization(network).max(axis=1)
+        problem = self._problem
+        known = self._utilization(network).max(axis=1)
         for resource in np.argsort(-known, kind="stable")[:_LINKS]:
             if known[resource] > 0 and not clock.expired:
                 demands = self._program.exceed(loads[:, resource], float(known[resource]), clock).demands

@@ -32,7 +32,8 @@ def search(problem: Problem, seed: int, clock: Clock, rounds: int = _ROUNDS) -> 
         clock.report(f"weights: round {number + 1} of {rounds}")
         worst = find_worst(problem, ecmp_shares(network), None, clock.quiet())
         if worst.ratio < least - 1e-9:
-            best, least = network, worst.ratio
+            best = network
+            least = worst.ratio
         if least <= 1 + 1e-9 or clock.expired or number == rounds - 1:
             break
         pool.append(tight(problem, worst.matrix.rates))
@@ -66,7 +67,8 @@ class _Tabu:
     """Fortz and Thorup's search, on the largest utilization. Both directions of a link change together."""
 
     def __init__(self, problem: Problem, pool: Floats) -> None:
-        self._problem, self._pool = problem, np.ascontiguousarray(pool)
+        self._problem = problem
+        self._pool = np.ascontiguousarray(pool)
         network = problem.network
         self._reverse = [network.link_index.get(link.pair[::-1], index) for index, link in enumerate(network.links)]
 
@@ -85,7 +87,8 @@ class _Tabu:
             if trials:
                 value, utilization, distance, weights, link = min(trials, key=lambda trial: trial[0])
                 if value < least:
-                    least, best = value, weights
+                    least = value
+                    best = weights
                 recent += [link, self._reverse[link]]
             recent = recent[-2 * _TABU_STEPS :] if trials else []
             if clock.expired:
@@ -94,7 +97,8 @@ class _Tabu:
 
     def _move(self, weights: Ints, load: Floats, distance: Floats, random: np.random.Generator) -> tuple[int, int]:
         """Raise a busy link's weight, change any link's a little, or make a link tie for some destination."""
-        network, kind = self._problem.network, random.integers(3)
+        network = self._problem.network
+        kind = random.integers(3)
         link = int(random.integers(len(weights)))
         if kind == 0:
             link = int(np.argmax(load[self._problem.resources] * random.uniform(0.85, 1, len(weights))))

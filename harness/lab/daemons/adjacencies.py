@@ -14,7 +14,9 @@ class AdjacencyLog:
 
     def __init__(self, path: Path, change: re.Pattern[str], names: Mapping[IPv4Address, str]) -> None:
         path.touch()
-        self._path, self._change, self._names = path, change, names
+        self._path = path
+        self._change = change
+        self._names = names
         self._position = path.stat().st_size
         self._full: set[str] = set()
         self._lost: list[str] = []
@@ -27,7 +29,8 @@ class AdjacencyLog:
     def lost(self) -> list[str]:
         """The neighbours whose adjacency has fallen since the last call."""
         self._read()
-        lost, self._lost = self._lost, []
+        lost = self._lost
+        self._lost = []
         return lost
 
     def _read(self) -> None:

@@ -16,7 +16,9 @@ from harness.lab.waiting import wait_until
 from netmodel import MachineError
 
 # A failed link is noticed by its carrier, so the dead interval can outlast a busy processor.
-HELLO, DEAD, RETRANSMIT = 1, 20, 2
+HELLO = 1
+DEAD = 20
+RETRANSMIT = 2
 
 
 class Daemon(ABC):
@@ -32,7 +34,11 @@ class Daemon(ABC):
     CHANGE: ClassVar[re.Pattern[str]]
 
     def __init__(self, plan: AddressPlan, name: str, node: Node, logs: Path, *, controller: bool) -> None:
-        self._plan, self._name, self._node, self._logs, self._controller = plan, name, node, logs, controller
+        self._plan = plan
+        self._name = name
+        self._node = node
+        self._logs = logs
+        self._controller = controller
         self._intra_area = False
         self._processes: dict[str, subprocess.Popen[bytes]] = {}
         node.mount(("/run", "/var/log", self.CONFIGS, *self.PRIVATE), logs, self.LOGS)
@@ -88,7 +94,8 @@ class Daemon(ABC):
 
     def _spawn(self, process: str, *arguments: str) -> None:
         # AppArmor judges an inherited file by the path that opened it, so these are opened through the router's mounts.
-        log, nothing = self._node.path(f"{self.LOGS}/{process}.log"), self._node.path(os.devnull)
+        log = self._node.path(f"{self.LOGS}/{process}.log")
+        nothing = self._node.path(os.devnull)
         with log.open("ab") as output, nothing.open("rb") as no_input:
             self._processes[process] = self._node.spawn(
                 [process, *arguments], stdin=no_input, stdout=output, stderr=output

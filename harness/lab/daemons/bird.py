@@ -21,7 +21,8 @@ _MIN_LS_INTERVAL = 5
 class Bird(Daemon):
     TITLE = "BIRD"
     PRIVATE = ()
-    CONFIGS, LOGS = "/etc/bird", "/var/log/bird"
+    CONFIGS = "/etc/bird"
+    LOGS = "/var/log/bird"
     OSPF_PROCESS = "bird"
     CHANGE = re.compile(r"Neighbor (\d+\.\d+\.\d+\.\d+) on \S+ changed state from (\S+) to (\S+)")
 

@@ -19,7 +19,8 @@ class Frr(Daemon):
     TITLE = "FRR"
     PRIVATE = ("/var/tmp", "/var/lib/frr")
     # AppArmor's profiles for FRR allow no other places.
-    CONFIGS, LOGS = "/etc/frr", "/var/log/frr"
+    CONFIGS = "/etc/frr"
+    LOGS = "/var/log/frr"
     OSPF_PROCESS = "ospfd"
     CHANGE = re.compile(r"AdjChg: Nbr (\d+\.\d+\.\d+\.\d+).*: (\w+) -> (\w+)")
 

@@ -7,7 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 
 WANTED = 2**21
-_PIDFD_GETFD, _SO_RCVBUFFORCE = 438, 33
+_PIDFD_GETFD = 438
+_SO_RCVBUFFORCE = 33
 _libc = ctypes.CDLL(None)
 
 

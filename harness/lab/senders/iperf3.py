@@ -41,7 +41,9 @@ class Iperf3Sender:
     arrivals = "InDatagrams"
 
     def __init__(self, testbed: Testbed, steps: Sequence[Step], pace: Pace, seconds: float, folder: Path) -> None:
-        self._testbed, self._pace, self._folder = testbed, pace, folder
+        self._testbed = testbed
+        self._pace = pace
+        self._folder = folder
         self._flows = steps[0].matrix.flows
         self._endpoints = {
             sockets.endpoint(testbed.plan.prefix(target)[2], data_port(testbed.plan, source)): (source, target)
@@ -58,7 +60,9 @@ class Iperf3Sender:
         folder.mkdir(parents=True, exist_ok=True)
 
     def start(self) -> None:
-        testbed, pace, plan = self._testbed, self._pace, self._testbed.plan
+        testbed = self._testbed
+        pace = self._pace
+        plan = self._testbed.plan
         owners = testbed.network.prefixes
         listening = Counter(owners[destination] for _, destination in self._flows)
         sending = Counter(source for source, _ in self._flows)
@@ -68,7 +72,8 @@ class Iperf3Sender:
             self._servers.append(self._spawn(owners[destination], source, destination, "--server", *options))
         self._await("tcp", sockets.LISTENING, listening)
 
-        chance, buffer = random.Random(pace.seed), buffers.allowed()
+        chance = random.Random(pace.seed)
+        buffer = buffers.allowed()
         # The fastest come last, as buffers can be enlarged only once their sockets exist.
         for (source, destination), rate in sorted(self._flows.items(), key=lambda flow: flow[1]):
             # Senders with one period would keep their order for good, and a full queue would always
@@ -81,7 +86,8 @@ class Iperf3Sender:
                 buffers.enlarge(server.process.pid)
 
     def _start_client(self, source: str, destination: str, pause: float, buffer: int) -> None:
-        pace, rate = self._pace, self._flows[source, destination]
+        pace = self._pace
+        rate = self._flows[source, destination]
         payload = pace.datagram - HEADERS
         options = {
             "--client": self._testbed.plan.prefix(destination)[2],
@@ -97,7 +103,8 @@ class Iperf3Sender:
         self._clients.append(self._spawn(source, source, destination, *words, "--udp"))
 
     def _spawn(self, router: str, source: str, destination: str, *arguments: str) -> _End:
-        network, role = self._testbed.network, arguments[0].lstrip("-")
+        network = self._testbed.network
+        role = arguments[0].lstrip("-")
         title = f"{source} → {destination}"
         pair = f"{network.index_of_router(source)}-{network.index_of_destination(destination)}"
         output = self._folder / f"{pair}.{role}.json"

@@ -44,8 +44,12 @@ class MatrixSender:
     arrivals = "NoPorts"
 
     def __init__(self, testbed: Testbed, steps: Sequence[Step], pace: Pace, seconds: float, folder: Path) -> None:
-        self._testbed, self._steps, self._pace, self._seconds = testbed, steps, pace, seconds
-        self._pairs, self._log = busy_pairs(steps), folder / "matrix.log"
+        self._testbed = testbed
+        self._steps = steps
+        self._pace = pace
+        self._seconds = seconds
+        self._pairs = busy_pairs(steps)
+        self._log = folder / "matrix.log"
         self._ports: dict[str, list[int]] = {}
         self._processes: dict[Connection, subprocess.Popen[bytes]] = {}
         folder.mkdir(parents=True, exist_ok=True)
@@ -87,7 +91,9 @@ class MatrixSender:
         return [one.fileno() for one in made]
 
     def _job(self, pairs: Sequence[Pair], sockets: dict[str, list[int]], part: int) -> matrix_process.Job:
-        plan, pace, count = self._testbed.plan, self._pace, self._pace.streams or 1
+        plan = self._testbed.plan
+        pace = self._pace
+        count = self._pace.streams or 1
         addresses = {name: str(plan.prefix(name)[2]) for name in plan.network.destinations}
         rates = [[flows.get(pair, 0) for pair in pairs] for flows in (step.matrix.flows for step in self._steps)]
         return matrix_process.Job(

@@ -4,7 +4,8 @@ import sys
 from collections.abc import Set
 from ipaddress import IPv4Address
 
-LISTENING, CONNECTED = "0A", "01"
+LISTENING = "0A"
+CONNECTED = "01"
 _SYN_SENT = "02"
 
 

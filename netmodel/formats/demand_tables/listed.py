@@ -26,8 +26,10 @@ from netmodel.network import Bools, Network
 
 
 def read_listed(table: Table, reading: Reading) -> Demands:
-    network, notes = reading.network, reading.notes
-    rates, ends = table.columns(_rate_keys(table)), [column.index for column in table.columns(ENDS).values()]
+    network = reading.network
+    notes = reading.notes
+    rates = table.columns(_rate_keys(table))
+    ends = [column.index for column in table.columns(ENDS).values()]
     clock = time_columns(table) if "demand" in rates else []
     names = {column.index: key for key, column in rates.items()}
     columns = reading.rates(table, [*ends, *clock], names, [column.unit for column in rates.values()])

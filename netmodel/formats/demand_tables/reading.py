@@ -77,10 +77,12 @@ def read_times(columns: Columns, indices: Sequence[int], notes: list[str]) -> Wo
 
 
 def _filled(columns: Columns, index: int, notes: list[str]) -> Words:
-    cells, heading = columns.words[index], columns.table.header[index] or "time"
+    cells = columns.words[index]
+    heading = columns.table.header[index] or "time"
     if "" not in cells.texts:
         return cells
-    empty, blank = cells.empty, cells.texts.index("")
+    empty = cells.empty
+    blank = cells.texts.index("")
     if empty[0]:
         raise InputError(f"the {heading} is empty, and no row above gives one.", columns.place(0))
     notes.append(f"blank times: a row with no {heading} takes that of the row above ({np.count_nonzero(empty):,} rows)")

@@ -20,7 +20,9 @@ def is_square(row: Row, reading: Reading) -> bool:
 
 
 def read_square(table: Table, reading: Reading) -> Matrix:
-    network, notes, headings = reading.network, reading.notes, table.header.cells
+    network = reading.network
+    notes = reading.notes
+    headings = table.header.cells
     written = [_name(heading, reading) for heading in headings]
     across = {index: name for index, name in enumerate(map(reading.spelling, written)) if name in network.prefixes}
     labels = _label_column(table, [index for index in range(len(headings)) if index not in across], reading)

@@ -43,7 +43,9 @@ def pair_in(heading: str, reading: Reading) -> _Pair | None:
 
 
 def read_wide(table: Table, reading: Reading) -> MatrixSet:
-    network, notes, headings = reading.network, reading.notes, table.header.cells
+    network = reading.network
+    notes = reading.notes
+    headings = table.header.cells
     pairs = {index: pair for index, heading in enumerate(headings) if (pair := _with_arrow(heading, reading))}
     if not pairs:
         pairs = {index: pair for index, heading in enumerate(headings) if (pair := pair_in(heading, reading))}

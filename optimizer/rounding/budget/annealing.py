@@ -39,14 +39,21 @@ def anneal(
 ) -> int:
     """Lower log(aim) + `lie_price` · lies while cooling from `heat` to zero. Changes `tables`; returns the lies."""
     np.random.seed(seed)
-    starts, links, places = ospf.starts, ospf.links, moves.places
+    starts = ospf.starts
+    links = ospf.links
+    places = moves.places
     _, _, counts, loads, passes = tables
     ratios, priced, listed, scored, limit = aim
-    by_list, by_score = len(listed.traffic) > 0, len(scored.traffic) > 0
-    trial, cut = counts.copy(), np.zeros(len(starts) - 1, np.int64)
+    by_list = len(listed.traffic) > 0
+    by_score = len(scored.traffic) > 0
+    trial = counts.copy()
+    cut = np.zeros(len(starts) - 1, np.int64)
     told = np.array([_lies_toward(ospf, index, counts[index], cut) for index in range(len(counts))])
-    change, moved, powers = np.zeros_like(ratios), np.zeros_like(ratios), np.zeros_like(ratios)
-    sums, room = np.zeros(len(scored.traffic)), np.zeros(len(scored.traffic))
+    change = np.zeros_like(ratios)
+    moved = np.zeros_like(ratios)
+    powers = np.zeros_like(ratios)
+    sums = np.zeros(len(scored.traffic))
+    room = np.zeros(len(scored.traffic))
     gauges.sum_powers(scored, sums)
     if by_score:
         value = gauges.log_score(scored, change, sums, room) + _PENALTY * gauges.excess(ratios, limit)
@@ -55,9 +62,12 @@ def anneal(
 
     for step in range(steps):
         place = int(np.random.random() * len(places))
-        destination, router = places[place, 0], places[place, 1]
-        row, through = trial[destination], passes[destination, router]
-        possible, changed = propose(ospf, moves, destination, router, through, row), False
+        destination = places[place, 0]
+        router = places[place, 1]
+        row = trial[destination]
+        through = passes[destination, router]
+        possible = propose(ospf, moves, destination, router, through, row)
+        changed = False
         for index in range(starts[router], starts[router + 1]):
             changed |= row[links[index]] != counts[destination, links[index]]
         if possible and changed:
@@ -78,7 +88,10 @@ def anneal(
             if slack > -lie_price * told[destination]:
                 needed = _lies_toward(ospf, destination, row, cut)
                 if slack > lie_price * (needed - told[destination]):
-                    counts[destination], ratios[:], told[destination], value = row, moved, needed, new
+                    counts[destination] = row
+                    ratios[:] = moved
+                    told[destination] = needed
+                    value = new
                     retrace(ospf, tables, destination)
                     gauges.move_utilization(listed, change)
                     gauges.move_utilization(scored, change)

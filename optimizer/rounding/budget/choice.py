@@ -21,7 +21,8 @@ _PER_LIE = 1e-10
 
 def least_ratio(problem: Problem, front: Sequence[Candidate], start: Rated, max_lies: int, clock: Clock) -> Rated:
     """Of the `front` and the routing that its search started from, the best within the budget."""
-    screen, rated = Screen(problem), []
+    screen = Screen(problem)
+    rated = []
     if (lies := count_lies(start.routing)) is not None and lies <= max_lies:
         rated.append((start.worst.ratio * (1 + _PER_LIE * lies), start))
     for candidate in sorted(affordable(front, max_lies), key=lambda candidate: candidate.value):

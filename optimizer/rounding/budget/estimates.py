@@ -17,15 +17,18 @@ from optimizer.problem import Problem
 from optimizer.rounding.budget.annealing import Aim
 from optimizer.rounding.budget.gauges import Listed, Priced
 
-_FIRST, _AGAIN = (8, 16, 64, 256), (256,)
+_FIRST = (8, 16, 64, 256)
+_AGAIN = (256,)
 _STEPS = 20
 # A low norm across links fits the prices of all, since any may be the busiest next.
 _POWER = 4
 # As fractions of a pair's traffic.
-_WIDTH, _OBLIVIOUS_WIDTH = 0.02, 0.001
+_WIDTH = 0.02
+_OBLIVIOUS_WIDTH = 0.001
 # With nothing known: how closely the worst matrix keeps to the tightest pairs, and the part of its largest possible
 # demand that a pair is expected to bring to a link.
-_FOCUS, _CAUTION = 16, 0.5
+_FOCUS = 16
+_CAUTION = 0.5
 _MATRICES = 192
 _NO_PRICES = Priced(*(np.zeros((0,) * rank, np.float32) for rank in (3, 3, 3, 1)))
 
@@ -49,9 +52,11 @@ class Estimate:
 
 class Estimator:
     def __init__(self, problem: Problem, fit: Fit | None, random: np.random.Generator) -> None:
-        self._problem, self._random = problem, random
+        self._problem = problem
+        self._random = random
         self._limit = float(fit.limit) if fit else math.inf
-        self._prices, self._fresh = first_prices(problem), True
+        self._prices = first_prices(problem)
+        self._fresh = True
         nothing = self._spread(np.zeros((len(problem.sources), 0)))
         self._matrices = self._spread(problem.tight_matrices.T) if problem.matrices else nothing
         self._samples = fit.samples.astype(np.float32) if fit else nothing
@@ -61,20 +66,24 @@ class Estimator:
         listed, scored = (np.tensordot(loads, sent, ((0, 1), (0, 1))) for sent in (self._matrices, self._samples))
         ratios: NDArray[np.floating[Any]]
         if self._problem.matrices:
-            ratios, priced = listed.max(axis=1), _NO_PRICES
+            ratios = listed.max(axis=1)
+            priced = _NO_PRICES
         else:
             ratios, priced = self._priced(shares, loads, clock)
         # Of a long list, a round sees the matrices that are nearly the worst for some link; of the samples, any.
         nearness = (listed / (ratios[:, None] + 0.01)).max(axis=0)
-        near, drawn = np.argsort(-nearness, kind="stable"), self._random.permutation(scored.shape[1])
+        near = np.argsort(-nearness, kind="stable")
+        drawn = self._random.permutation(scored.shape[1])
         lists = _part(self._matrices, listed, near), _part(self._samples, scored, drawn)
         value = float(scored.max(axis=0).mean() if scored.size else ratios.max())
         return Estimate(Aim(ratios.astype(np.float32), priced, *lists, self._limit), value, self._prices)
 
     def _priced(self, shares: Floats, table: Singles, clock: Clock) -> tuple[Floats, Priced]:
         """([resource] each link's bound, how it moves), after the prices have followed the routing."""
-        problem, schedule = self._problem, _FIRST if self._fresh else _AGAIN
-        start, frozen = Point(shares, self._prices), np.ones(table.shape[:2], bool)
+        problem = self._problem
+        schedule = _FIRST if self._fresh else _AGAIN
+        start = Point(shares, self._prices)
+        frozen = np.ones(table.shape[:2], bool)
         self._prices = Descent(problem, shares > 0).run(start, schedule, clock, _STEPS, frozen, _POWER).prices
         self._fresh = False
         loads = table[problem.destinations, problem.sources].astype(float)
@@ -98,7 +107,9 @@ def _slopes(problem: Problem, loads: Floats, allowance: Floats, distances: Float
 
     That matrix costs 1 under the link's prices, and no demand that the network can carry costs more under any.
     """
-    low, high, most = problem.low[:, None], problem.high[:, None], 1 / distances.max(axis=1, keepdims=True)
+    low = problem.low[:, None]
+    high = problem.high[:, None]
+    most = 1 / distances.max(axis=1, keepdims=True)
     if not problem.oblivious:
         cost = (np.where(loads > allowance, high, low) * distances).sum(axis=0)
         return np.minimum(low / cost, most), np.minimum(high / cost, most)

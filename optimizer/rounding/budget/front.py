@@ -20,7 +20,8 @@ from optimizer.rounding.nearest import nearest
 
 _ROUNDS = 400
 # A lie's price runs from this part of the gain over ECMP per router and destination, to this part of the whole gain.
-_CHEAP, _DEAR = 0.02, 0.3
+_CHEAP = 0.02
+_DEAR = 0.3
 _LEAST_GAIN = 0.01
 # Estimates err, so a candidate stays unless one with no more lies seems better by this fraction.
 _SLACK = 0.015
@@ -39,9 +40,12 @@ def find_front(
     moves = Moves(_places(problem, plain, choosing), allowed, limits.per_link, limits.max_next_hops)
     down = Walk(problem, moves, fit, hop_counts(start), seed, clock.part(0.1))
     up = Walk(problem, moves, fit, (plain > 0).astype(np.int64), seed, clock.part(0.1))
-    best, free = down.here, up.here
-    gain, count = max(math.log(free.value / best.value), _LEAST_GAIN), int(choosing.sum())
-    cheap, dear = gain * _CHEAP / max(count, 1), gain * _DEAR
+    best = down.here
+    free = up.here
+    gain = max(math.log(free.value / best.value), _LEAST_GAIN)
+    count = int(choosing.sum())
+    cheap = gain * _CHEAP / max(count, 1)
+    dear = gain * _DEAR
     found: list[Candidate] = []
     for walk, first, last, part in ((down, cheap, dear, clock.part(0.6)), (up, dear, cheap, clock)):
         for done in _progress(min(_ROUNDS, 4 * count), part):
@@ -59,7 +63,8 @@ def _places(problem: Problem, shares: Floats, choosing: Bools) -> Ints:
 
 def _progress(rounds: int, clock: Clock) -> Iterator[float]:
     """From 0 to 1 in so many rounds, or in longer strides if time is short."""
-    whole, done = clock.left, 0.0
+    whole = clock.left
+    done = 0.0
     while rounds and done <= 1 and not clock.expired:
         yield done
         done = max(done + 1 / rounds, 1 - clock.left / whole if whole < math.inf else 0)

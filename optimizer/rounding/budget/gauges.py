@@ -10,7 +10,8 @@ import numpy as np
 
 from optimizer.jit import Doubles, Singles, compiled
 
-_ZERO, _HALF = np.float32(0), np.float32(0.5)
+_ZERO = np.float32(0)
+_HALF = np.float32(0.5)
 _TINY = np.float32(1e-9)
 
 
@@ -45,10 +46,12 @@ def move_bounds(
         part = np.float32(through[source])
         if part != 0:
             for resource in range(len(change)):
-                step, soft = part * change[resource], width[resource] * width[resource]
+                step = part * change[resource]
+                soft = width[resource] * width[resource]
                 old = loads[destination, source, resource] - allowance[destination, source, resource]
                 bend = np.sqrt((old + step) * (old + step) + soft) - np.sqrt(old * old + soft)
-                below, above = low[destination, source, resource], high[destination, source, resource]
+                below = low[destination, source, resource]
+                above = high[destination, source, resource]
                 ratios[resource] += _HALF * (below * (step - bend) + above * (step + bend))
 
 

@@ -26,9 +26,11 @@ def propose(ospf: Ospf, moves: Moves, destination: int, router: int, through: Do
     `through` [source] is the fraction of each source's traffic that passes the router.
     """
     starts, links, heads, shortest, _ = ospf
-    first, degree = starts[router], starts[router + 1] - starts[router]
+    first = starts[router]
+    degree = starts[router + 1] - starts[router]
     place = int(np.random.random() * degree)
-    one, other = links[first + place], links[first + (place + 1 + int(np.random.random() * (degree - 1))) % degree]
+    one = links[first + place]
+    other = links[first + (place + 1 + int(np.random.random() * (degree - 1))) % degree]
     kind = int(np.random.random() * 9)
     for index in range(first, first + degree):
         link = links[index]
@@ -48,7 +50,8 @@ def propose(ospf: Ospf, moves: Moves, destination: int, router: int, through: Do
         link = links[index]
         if counts[link] < 0 or (counts[link] and (through[heads[link]] > 0 or not moves.allowed[destination, link])):
             return False
-        divisor, total = math.gcd(divisor, counts[link]), total + counts[link]
+        divisor = math.gcd(divisor, counts[link])
+        total = total + counts[link]
     if not 0 < total <= moves.per_entry * divisor:
         return False
     for index in range(first, first + degree):

@@ -47,7 +47,8 @@ def retrace(ospf: Ospf, tables: Tables, destination: int) -> None:
         for index in range(starts[router], starts[router + 1]):
             count = counts[destination, links[index]]
             if count != 0:
-                head, share = heads[links[index]], count / totals[router]
+                head = heads[links[index]]
+                share = count / totals[router]
                 for source in range(size):
                     passes[destination, head, source] += share * passes[destination, router, source]
                 waiting[head] -= 1
@@ -59,7 +60,9 @@ def retrace(ospf: Ospf, tables: Tables, destination: int) -> None:
         for index in range(starts[router], starts[router + 1]):
             count = counts[destination, links[index]]
             if count != 0:
-                head, own, part = heads[links[index]], resources[links[index]], np.float32(count / totals[router])
+                head = heads[links[index]]
+                own = resources[links[index]]
+                part = np.float32(count / totals[router])
                 for resource in range(len(draw)):
                     loads[destination, router, resource] += part * loads[destination, head, resource]
                 loads[destination, router, own] += part * draw[own]
@@ -79,7 +82,8 @@ def onward_change(ospf: Ospf, tables: Tables, destination: int, router: int, cou
         link = links[index]
         more = counts[link] * before - now[destination, link] * after
         if more != 0:
-            head, part = heads[link], np.float32(more / (before * after))
+            head = heads[link]
+            part = np.float32(more / (before * after))
             for resource in range(len(change)):
                 change[resource] += part * loads[destination, head, resource]
             change[resources[link]] += part * draw[resources[link]]

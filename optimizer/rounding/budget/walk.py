@@ -37,7 +37,9 @@ class Candidate:
 
 class Walk:
     def __init__(self, problem: Problem, moves: Moves, fit: Fit | None, counts: Ints, seed: int, clock: Clock) -> None:
-        self._network, self._moves, self._ospf = problem.network, moves, Ospf.of(problem.network)
+        self._network = problem.network
+        self._moves = moves
+        self._ospf = Ospf.of(problem.network)
         self._random = np.random.default_rng(seed)
         self._estimator = Estimator(problem, fit, self._random)
         destinations, routers = problem.network.remote.T.shape
