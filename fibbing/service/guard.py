@@ -54,7 +54,7 @@ class Intention:
         return kept
 
 
-class Guard:
+class GuardedLies:
     """Instructions for the controller, like a playbook, but judged on everything in the link-state database."""
 
     def __init__(

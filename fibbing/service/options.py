@@ -12,7 +12,7 @@ from fibbing.deployment import POLICIES, Policy
 from fibbing.lies import load_lies
 from fibbing.ospf.admission import DEAD_INTERVAL, HELLO_INTERVAL, Settings
 from fibbing.ospf.authentication import DIGEST_SIZES, SharedKey
-from fibbing.service.guard import Guard, Intention
+from fibbing.service.guard import GuardedLies, Intention
 from netmodel import InputError
 from netmodel.errors import located
 
@@ -69,7 +69,7 @@ def read_settings(options: Namespace, area: IPv4Address | None) -> Settings:
     return Settings(int(area or 0), hello, dead, _read_key(options), time.time() - time.monotonic())
 
 
-def read_guard(options: Namespace) -> Guard:
+def read_guard(options: Namespace) -> GuardedLies:
     policy: Policy = options.on_failure or ("precomputed" if options.precomputed else "withdraw")
     if (policy == "precomputed") != bool(options.precomputed):
         raise InputError("--on-failure precomputed and --precomputed ROUTER ROUTER lies.json go together.")
@@ -84,7 +84,7 @@ def read_guard(options: Namespace) -> Guard:
             if lies.plan != usual.lie_set.plan:
                 raise InputError(f"these lies were made for another network or other addresses than {options.lies}.")
             precomputed[down] = Intention(lies, down)
-    return Guard(usual, None if options.no_ordering else options.step_seconds, policy, precomputed)
+    return GuardedLies(usual, None if options.no_ordering else options.step_seconds, policy, precomputed)
 
 
 def _read_key(options: Namespace) -> SharedKey | None:

@@ -12,7 +12,7 @@ from contextlib import ExitStack, contextmanager
 
 from fibbing.addressing import CONTROLLER_ID
 from fibbing.service.driver import Controller
-from fibbing.service.guard import Guard
+from fibbing.service.guard import GuardedLies
 from fibbing.service.options import read_guard, read_settings
 from fibbing.service.status import StatusFile, status_of
 from fibbing.service.steering import CONVERGENCE_SECONDS, WithoutLies
@@ -51,7 +51,7 @@ class Service:
 
     def __init__(self, options: Namespace) -> None:
         self._options = options
-        self._guard: Guard | None = read_guard(options) if options.lies else None
+        self._guard: GuardedLies | None = read_guard(options) if options.lies else None
         plan = self._guard.plan if self._guard else None
         settings = read_settings(options, plan.area if plan else None)
         router_id = options.router_id or (plan.controller_id if plan else CONTROLLER_ID)

@@ -25,7 +25,7 @@ with atheris.instrument_imports(include=["fibbing"]) if __name__ == "__main__" e
     from fibbing.ospf.admission import Settings
     from fibbing.ospf.authentication import SharedKey, Signer
     from fibbing.ospf.lsa import Lsa, MalformedError
-    from fibbing.service.guard import Guard, Intention
+    from fibbing.service.guard import GuardedLies, Intention
     from fibbing.service.steering import Steering
     from tests.builders import triangle_routing
     from tests.fibbing.service.simulation import Simulation
@@ -42,7 +42,7 @@ _FRAME = struct.Struct("!BBH")
 @cache
 def _guards():
     usual = Intention(compile_lies(triangle_routing()))
-    return [Guard(usual, None, policy) for policy in ("withdraw", "keep")]
+    return [GuardedLies(usual, None, policy) for policy in ("withdraw", "keep")]
 
 
 @cache

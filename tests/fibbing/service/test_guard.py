@@ -7,7 +7,7 @@ import pytest
 
 from fibbing import compile_lies, predict_forwarding
 from fibbing.addressing import REAL_METRIC
-from fibbing.service.guard import Guard, Intention
+from fibbing.service.guard import GuardedLies, Intention
 from fibbing.service.live import LiveModel
 from netmodel import InputError
 from tests.builders import random_network, random_routing, triangle_routing
@@ -23,7 +23,7 @@ T1, FORWARDING = PLAN.prefix("t1"), PLAN.forwarding_interface("s1", "s2").networ
 def judge(change, *policy):
     area = Area(PLAN)
     change(area)
-    return Guard(Intention(LIES), None, *policy).judge(area.topology())
+    return GuardedLies(Intention(LIES), None, *policy).judge(area.topology())
 
 
 def add_router(area, **costs):
@@ -135,7 +135,7 @@ def test_precomputed_lies_serve_their_own_failure_and_no_other():
     usual = compile_lies(random_routing(network, 0), site=site)
     spare = compile_lies(random_routing(network.without(links=[failed]), 1), within=network, site=site)
     assert spare.plan == usual.plan
-    guard = Guard(Intention(usual), None, "precomputed", {down: Intention(spare, down)})
+    guard = GuardedLies(Intention(usual), None, "precomputed", {down: Intention(spare, down)})
     area = Area(spare.plan)
     area.fail(*failed)
     assert guard.judge(area.topology()).lies == spare.externals != []

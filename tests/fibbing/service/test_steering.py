@@ -12,7 +12,7 @@ from fibbing.changeover import changeover
 from fibbing.model import OspfModel
 from fibbing.ospf.speaker import State
 from fibbing.playbook import Playbook
-from fibbing.service.guard import Guard, Intention
+from fibbing.service.guard import GuardedLies, Intention
 from fibbing.service.steering import WithoutLies
 from netmodel import CheckError, InputError
 from tests.builders import random_network, random_routing
@@ -25,7 +25,7 @@ LINK = NETWORK.links[-1].pair
 
 
 def guard(lies, step_seconds=0.5):
-    return Guard(Intention(lies), step_seconds)
+    return GuardedLies(Intention(lies), step_seconds)
 
 
 def order(told, wanted):
