@@ -39,7 +39,9 @@ FLOOD_GAP = 0.004
 FLOOD_WINDOW = 4000
 
 
-class State(IntEnum):
+class NeighbourState(IntEnum):
+    """How far the adjacency with the router has come (RFC 2328, 10.1)."""
+
     DOWN = 0
     INIT = 1
     EXSTART = 2
@@ -67,7 +69,7 @@ class Speaker:
         self.settings = settings or Settings()
         self.admission = Admission(int(router_id), self.settings)
         self.database = Database(int(router_id))
-        self.state = State.DOWN
+        self.state = NeighbourState.DOWN
         self.silenced = ""
         self._id = int(router_id)
         self._address = address
@@ -84,7 +86,7 @@ class Speaker:
     @property
     def settled(self) -> bool:
         """The adjacency is full, and the neighbour has acknowledged everything."""
-        return self.state == State.FULL and self._originated and not self.database.unsent
+        return self.state == NeighbourState.FULL and self._originated and not self.database.unsent
 
     @property
     def neighbour(self) -> int | None:
@@ -119,9 +121,9 @@ class Speaker:
         if self._neighbour is None:
             return "no hello was heard. Check that the router runs OSPF on this link, and not passively"
         router = f"router {IPv4Address(self._neighbour)}"
-        if self.state == State.FULL:
+        if self.state == NeighbourState.FULL:
             return f"{router} does not list a link to us. Check that its network type is point-to-point"
-        if self.state == State.INIT:
+        if self.state == NeighbourState.INIT:
             found = f"{router} does not accept our hellos. Check that its address is in {self._address.network}"
         else:
             found = f"{router} stays in {self.state.name}. Check that its network type is point-to-point, and its MTU"
@@ -142,7 +144,7 @@ class Speaker:
             return
         elif isinstance(packet, Description):
             self._on_description(packet, now)
-        elif self.state < State.EXCHANGE:
+        elif self.state < NeighbourState.EXCHANGE:
             return
         elif isinstance(packet, Request):
             self._on_request(packet, now)
@@ -156,7 +158,7 @@ class Speaker:
         if now >= self._dead_at:
             self._neighbour = None
             self._dead_at = math.inf
-            self._enter(State.DOWN, now)
+            self._enter(NeighbourState.DOWN, now)
         if now >= self._hello_at:
             hello = self.settings.hello_interval
             dead = self.settings.dead_interval
@@ -169,7 +171,7 @@ class Speaker:
         if now >= self._tidy_at:
             self._tidy_at = now + 60
             self.database.tidy(now)
-        if self.state >= State.EXCHANGE:
+        if self.state >= NeighbourState.EXCHANGE:
             self._originate(now)
             self._request(now)
             self._flood(now)
@@ -179,25 +181,25 @@ class Speaker:
 
     def pause(self) -> float:
         """How long the caller may wait for a packet before it polls again."""
-        return FLOOD_GAP if self.state >= State.EXCHANGE and self.database.unsent else 0.1
+        return FLOOD_GAP if self.state >= NeighbourState.EXCHANGE and self.database.unsent else 0.1
 
     def _originate(self, now: float) -> None:
         # Until the databases are in step, we do not know which LSAs an earlier life left behind.
-        if self.state == State.FULL and not self._originated and not self.silenced:
+        if self.state == NeighbourState.FULL and not self._originated and not self.silenced:
             self._originated = True
             link = router_body(self._neighbour, int(self._address.ip))
             self.database.want({**self._externals, (ROUTER, self._id, self._id): link}, now)
 
-    def _enter(self, state: State, now: float) -> None:
+    def _enter(self, state: NeighbourState, now: float) -> None:
         self.state = state
-        if state == State.FULL:
+        if state == NeighbourState.FULL:
             self.admission.mismatch = ""
-        if state <= State.EXSTART:
+        if state <= NeighbourState.EXSTART:
             self._forget_exchange()
             # The next exchange of descriptions covers whatever was still unsent.
             self.database.hold()
             self.database.forget_others()
-        if state == State.EXSTART:
+        if state == NeighbourState.EXSTART:
             self._sequence = int(now * 1000) % 2**31
             self._describe(Description(self._mtu, INITIAL | MORE | MASTER, self._sequence), now)
 
@@ -219,16 +221,16 @@ class Speaker:
             self.admission.blame(sender, "it is a second router on a link that must be point-to-point")
             return
         self._neighbour, self._dead_at = sender, now + self.settings.dead_interval
-        if self.state in (State.DOWN, State.FULL):
+        if self.state in (NeighbourState.DOWN, NeighbourState.FULL):
             self.admission.mismatch = ""
-        if self.state == State.DOWN:
+        if self.state == NeighbourState.DOWN:
             self._hello_at = now
         if self._id not in hello.neighbours:
-            if self.state != State.INIT:
+            if self.state != NeighbourState.INIT:
                 self._hello_at = now
-                self._enter(State.INIT, now)
-        elif self.state <= State.INIT:
-            self._enter(State.EXSTART, now)
+                self._enter(NeighbourState.INIT, now)
+        elif self.state <= NeighbourState.INIT:
+            self._enter(NeighbourState.EXSTART, now)
 
     def _on_description(self, packet: Description, now: float) -> None:
         assert self._neighbour is not None
@@ -237,19 +239,19 @@ class Speaker:
             self.admission.blame(self._neighbour, f"its MTU is {packet.mtu}, ours {self._mtu} (ip link set ... mtu)")
         if packet.mtu > self._mtu:
             return
-        if self.state == State.INIT:
-            self._enter(State.EXSTART, now)
-        if self.state == State.EXSTART:
+        if self.state == NeighbourState.INIT:
+            self._enter(NeighbourState.EXSTART, now)
+        if self.state == NeighbourState.EXSTART:
             if not self._negotiate(packet):
                 return
-            self.state = State.EXCHANGE
+            self.state = NeighbourState.EXCHANGE
             self._to_describe = list(self.database)
         elif (packet.flags, packet.sequence) == self._last_heard:
             if not self._master and self._last_description:
                 self._outbox.append(self._last_description)
             return
         elif not self._is_next(packet):
-            self._enter(State.EXSTART, now)
+            self._enter(NeighbourState.EXSTART, now)
             return
         self._exchange(packet, now)
 
@@ -267,7 +269,7 @@ class Speaker:
     def _is_next(self, packet: Description) -> bool:
         expected = self._sequence if self._master else (self._sequence + 1) % 2**32
         role = 0 if self._master else MASTER
-        return self.state == State.EXCHANGE and (packet.flags & ~MORE, packet.sequence) == (role, expected)
+        return self.state == NeighbourState.EXCHANGE and (packet.flags & ~MORE, packet.sequence) == (role, expected)
 
     def _exchange(self, packet: Description, now: float) -> None:
         self._last_heard = (packet.flags, packet.sequence)
@@ -287,7 +289,7 @@ class Speaker:
             if self._master or (packet.flags | flags) & MORE:
                 return
         self._describe_at = math.inf
-        self._enter(State.LOADING if self._missing else State.FULL, now)
+        self._enter(NeighbourState.LOADING if self._missing else NeighbourState.FULL, now)
 
     def _describe(self, description: Description, now: float) -> None:
         self._last_description = description
@@ -304,7 +306,7 @@ class Speaker:
     def _on_request(self, request: Request, now: float) -> None:
         lsas = [lsa for key in request.keys if (lsa := self.database.get(key, now))]
         if len(lsas) < len(request.keys):
-            self._enter(State.EXSTART, now)
+            self._enter(NeighbourState.EXSTART, now)
         else:
             self._outbox += self._updates(lsas)
 
@@ -331,8 +333,8 @@ class Speaker:
         count = self._room // HEADER_SIZE
         self._outbox += [Ack(tuple(acks[start : start + count])) for start in range(0, len(acks), count)]
         self._outbox += self._updates(stale)
-        if self.state == State.LOADING and not self._missing:
-            self._enter(State.FULL, now)
+        if self.state == NeighbourState.LOADING and not self._missing:
+            self._enter(NeighbourState.FULL, now)
 
     def _on_ack(self, ack: Ack, now: float) -> None:
         for header in ack.headers:

@@ -9,7 +9,7 @@ from ipaddress import IPv4Address, IPv4Interface
 
 from fibbing.addressing import CONTROLLER_ID
 from fibbing.ospf.admission import Settings
-from fibbing.ospf.speaker import ARRIVAL_GAP, Speaker, State
+from fibbing.ospf.speaker import ARRIVAL_GAP, NeighbourState, Speaker
 from fibbing.service.interface import Interface
 from fibbing.service.steering import Instructions, Steering
 
@@ -75,7 +75,7 @@ class Controller:
     def _log_news(self) -> None:
         if self.speaker.state != self._logged_state:
             _log.info("adjacency: %s -> %s", self._logged_state.name, self.speaker.state.name)
-            if self._logged_state == State.FULL:
+            if self._logged_state == NeighbourState.FULL:
                 self._complaint = ""
             self._logged_state = self.speaker.state
         mismatch = self.speaker.mismatch

@@ -12,7 +12,7 @@ from typing import Protocol
 from fibbing.addressing import AddressPlan
 from fibbing.model import OspfModel
 from fibbing.ospf.lsa import External
-from fibbing.ospf.speaker import Speaker, State
+from fibbing.ospf.speaker import NeighbourState, Speaker
 from fibbing.ospf.topology import Topology
 from fibbing.playbook import Playbook, Verdict
 from netmodel import CheckError
@@ -109,7 +109,7 @@ class Steering:
         return judged and not self.changing and self._speaker.settled
 
     def advance(self, now: float) -> None:
-        if self._speaker.state != State.FULL:
+        if self._speaker.state != NeighbourState.FULL:
             self.verdict = self.topology = self._changeover = self._judged_version = None
             return
         if self._judged_version != self._speaker.database.topology_version:

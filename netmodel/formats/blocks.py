@@ -52,7 +52,7 @@ class Words:
 
 
 @dataclass(frozen=True)
-class Block:
+class RowBlock:
     """`written` holds the columns of `numbers`, by their position in it, that are still text."""
 
     lines: Ints
@@ -62,8 +62,8 @@ class Block:
     short: dict[int, int] = field(default_factory=dict)
 
 
-def block_of_rows(rows: Sequence[Row], width: int, words: Sequence[int], numbers: Sequence[int]) -> Block:
-    return Block(
+def block_of_rows(rows: Sequence[Row], width: int, words: Sequence[int], numbers: Sequence[int]) -> RowBlock:
+    return RowBlock(
         np.array([row.line for row in rows], dtype=np.int64),
         {column: Words.of(row[column] for row in rows) for column in words},
         np.empty((len(rows), len(numbers))),
@@ -72,7 +72,7 @@ def block_of_rows(rows: Sequence[Row], width: int, words: Sequence[int], numbers
     )
 
 
-def block_of_frame(frame: Any, lines: Ints, words: Sequence[int], numbers: Sequence[int]) -> Block:
+def block_of_frame(frame: Any, lines: Ints, words: Sequence[int], numbers: Sequence[int]) -> RowBlock:
     """The frame's columns are called 0, 1 and so on."""
     kinds = frame.dtypes.tolist()
     numeric = np.array([kinds[index].kind in "fiu" for index in numbers], dtype=bool)
@@ -82,7 +82,7 @@ def block_of_frame(frame: Any, lines: Ints, words: Sequence[int], numbers: Seque
     # As text, a wrong number gets the error that it would get in any file.
     as_text = np.flatnonzero(~numeric | ((values < 0) | np.isinf(values)).any(axis=0)).tolist()
     written = {position: words_of(frame[numbers[position]]) for position in as_text}
-    return Block(lines, {index: words_of(frame[index]) for index in words}, values, written)
+    return RowBlock(lines, {index: words_of(frame[index]) for index in words}, values, written)
 
 
 def words_of(column: Any) -> Words:
@@ -101,7 +101,7 @@ def words_of(column: Any) -> Words:
 
 def parse_in_bulk(
     table: Table, piece: str, lines: Ints, words: Sequence[int], numbers: Sequence[int], mark: DecimalMark
-) -> Block | None:
+) -> RowBlock | None:
     """None unless every line is one full row, blank or a comment: only then pandas and the csv module agree."""
     delimiter = table.sheet.delimiter
     width = len(table.header.cells)

@@ -9,7 +9,7 @@ import numpy as np
 
 from netmodel import limits
 from netmodel.errors import InputError
-from netmodel.formats.blocks import Block, Words, block_of_rows, parse_in_bulk
+from netmodel.formats.blocks import RowBlock, Words, block_of_rows, parse_in_bulk
 from netmodel.formats.frames import Frame
 from netmodel.formats.sheets import Delimited
 from netmodel.formats.speeds import parse_speed
@@ -67,14 +67,14 @@ def read_columns(
             return _joined(table, blocks, words)
 
 
-def _blocks(table: Table, words: Sequence[int], numbers: Sequence[int], mark: DecimalMark) -> Iterator[Block]:
+def _blocks(table: Table, words: Sequence[int], numbers: Sequence[int], mark: DecimalMark) -> Iterator[RowBlock]:
     sheet = table.sheet
     width = len(table.header.cells)
     if isinstance(sheet, Frame):
         yield sheet.block(table.after, words, numbers)
     elif isinstance(sheet, Delimited) and len(sheet.content) > _BULK_CHARACTERS and table.head:
 
-        def split(piece: str, first: int, count: int) -> Block:
+        def split(piece: str, first: int, count: int) -> RowBlock:
             block = parse_in_bulk(table, piece, np.arange(first, first + count), words, numbers, mark)
             return block or block_of_rows(list(table.kept(sheet.parse(piece, first))), width, words, numbers)
 
@@ -83,12 +83,14 @@ def _blocks(table: Table, words: Sequence[int], numbers: Sequence[int], mark: De
         yield block_of_rows(table.rows, width, words, numbers)
 
 
-def _in_threads(split: Callable[[str, int, int], Block], pieces: Iterable[tuple[str, int, int]]) -> Iterator[Block]:
+def _in_threads(
+    split: Callable[[str, int, int], RowBlock], pieces: Iterable[tuple[str, int, int]]
+) -> Iterator[RowBlock]:
     """In their order, with only a few in memory. pandas lets other threads run while it parses."""
     # Once glibc has freed a block this large, it reuses smaller ones instead of faulting new pages in for each piece.
     bytes(30 * 2**20)
     with ThreadPoolExecutor(_THREADS) as pool:
-        waiting: deque[Future[Block]] = deque()
+        waiting: deque[Future[RowBlock]] = deque()
         for piece in pieces:
             waiting.append(pool.submit(split, *piece))
             if len(waiting) > _THREADS:
@@ -97,7 +99,7 @@ def _in_threads(split: Callable[[str, int, int], Block], pieces: Iterable[tuple[
             yield waiting.popleft().result()
 
 
-def _parse_written(block: Block, table: Table, names: Sequence[str], mark: DecimalMark) -> Bools:
+def _parse_written(block: RowBlock, table: Table, names: Sequence[str], mark: DecimalMark) -> Bools:
     """Fill in the numbers that are still text, and tell which cells name no unit."""
     bare = np.ones(block.numbers.shape, dtype=bool)
     errors = []
@@ -116,7 +118,7 @@ def _parse_written(block: Block, table: Table, names: Sequence[str], mark: Decim
     return bare
 
 
-def _joined(table: Table, parts: Sequence[tuple[Block, Bools]], words: Sequence[int]) -> Columns:
+def _joined(table: Table, parts: Sequence[tuple[RowBlock, Bools]], words: Sequence[int]) -> Columns:
     blocks = [block for block, _ in parts]
     starts = np.cumsum([0, *(len(block.lines) for block in blocks)]).tolist()
     return Columns(

@@ -35,7 +35,7 @@ class Edge(NamedTuple):
 
 
 @dataclass
-class Graph:
+class DotGraph:
     """`unread_line` is where any text behind the closing brace starts."""
 
     directed: bool = False
@@ -51,7 +51,7 @@ class _Token(NamedTuple):
     line: int
 
 
-def parse_dot(text: Text) -> Graph:
+def parse_dot(text: Text) -> DotGraph:
     parser = _Parser(text)
     strict = parser.accept("strict")
     graph = parser.graph
@@ -70,7 +70,7 @@ def parse_dot(text: Text) -> Graph:
     return graph
 
 
-def _one_per_pair(graph: Graph) -> list[Edge]:
+def _one_per_pair(graph: DotGraph) -> list[Edge]:
     """In a strict graph, naming an edge again adds to its attributes."""
     edges: dict[object, Edge] = {}
     for edge in graph.edges:
@@ -85,7 +85,7 @@ class _Parser:
         self._text = text
         self._tokens = counted(_tokens(text), "reading word", 100_000)
         self.next = next(self._tokens)
-        self.graph = Graph()
+        self.graph = DotGraph()
 
     def accept(self, *kinds: str) -> bool:
         if found := self.next.kind in kinds:

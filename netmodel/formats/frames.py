@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from netmodel.formats.blocks import Block, block_of_frame, words_of
+from netmodel.formats.blocks import RowBlock, block_of_frame, words_of
 from netmodel.formats.headings import split_unit
 from netmodel.formats.sheets import Row, Sheet, column_texts
 
@@ -47,7 +47,7 @@ class Frame(Sheet):
                 if any(cells := [column[offset] for column in columns]):
                     yield Row(self, start + offset + 2, cells)
 
-    def block(self, after: int, words: Sequence[int], numbers: Sequence[int]) -> Block:
+    def block(self, after: int, words: Sequence[int], numbers: Sequence[int]) -> RowBlock:
         lines = np.arange(len(self._frame)) + 2
         wanted = (lines > after) & self._frame.notna().any(axis="columns").to_numpy()
         return block_of_frame(self._frame if wanted.all() else self._frame[wanted], lines[wanted], words, numbers)

@@ -11,7 +11,7 @@ from scapy.contrib import ospf
 from fibbing.ospf import packets
 from fibbing.ospf.admission import Admission, Settings
 from fibbing.ospf.authentication import SharedKey, Signer
-from fibbing.ospf.speaker import Speaker, State
+from fibbing.ospf.speaker import NeighbourState, Speaker
 from tests.fibbing.ospf.neighbour import Neighbour
 from tests.fibbing.ospf.test_speaker import Wire, externals
 
@@ -78,7 +78,7 @@ def test_the_right_key_carries_lies_in_packets_that_fit(key):
 def test_a_neighbour_that_differs_is_named_and_never_adjacent(ours, theirs, words):
     wire = between(speaker(2, **ours), speaker(1, **theirs))
     assert f"router 0.0.0.1 does not match: {words}" in wire.own.obstacle()
-    assert max(wire.own.state, wire.peer.state) < State.LOADING
+    assert max(wire.own.state, wire.peer.state) < NeighbourState.LOADING
     assert not wire.heard()
 
 
@@ -93,7 +93,7 @@ def test_a_neighbour_that_differs_is_named_and_never_adjacent(ours, theirs, word
 def test_a_hello_that_cannot_lead_to_lies_is_refused(sender, hello, words):
     own = speaker(2)
     own.receive(packets.encode(sender, hello), 0)
-    assert (own.state, words in own.obstacle()) == (State.DOWN, True)
+    assert (own.state, words in own.obstacle()) == (NeighbourState.DOWN, True)
 
 
 @both_keys
@@ -111,9 +111,9 @@ def test_a_replayed_hello_does_not_break_the_adjacency(key):
     """The router's first hello lists no neighbour, so heard again it would start everything anew."""
     wire = between(speaker(2, key=key), speaker(1, key=key))
     wire.own.receive(signed(key, 0), wire.now)
-    assert (wire.own.state, wire.own.admission.dropped["replayed"]) == (State.FULL, 1)
+    assert (wire.own.state, wire.own.admission.dropped["replayed"]) == (NeighbourState.FULL, 1)
     wire.own.receive(signed(key, 99), wire.now)
-    assert wire.own.state == State.INIT
+    assert wire.own.state == NeighbourState.INIT
 
 
 def admitted(*arrivals):

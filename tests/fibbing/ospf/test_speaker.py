@@ -8,7 +8,7 @@ import pytest
 
 from fibbing.ospf import packets
 from fibbing.ospf.lsa import EXTERNAL, LAST_SEQUENCE, MAX_AGE, External, Lsa
-from fibbing.ospf.speaker import FLOOD_GAP, Speaker, State
+from fibbing.ospf.speaker import FLOOD_GAP, NeighbourState, Speaker
 from tests.fibbing.ospf.neighbour import Neighbour
 
 PREFIX = IPv4Network("10.0.0.0/16")
@@ -144,7 +144,7 @@ def test_a_silent_neighbour_is_declared_dead():
     wire = told(1)
     wire.loss = 1
     wire.run(4.1)
-    assert wire.own.state == State.DOWN
+    assert wire.own.state == NeighbourState.DOWN
 
 
 def test_a_damaged_lsa_is_neither_stored_nor_acknowledged():

@@ -12,7 +12,7 @@ from scapy.utils import rdpcap
 from fibbing import compile_lies
 from fibbing.ospf import packets
 from fibbing.ospf.lsa import ROUTER, Lsa, MalformedError, router_body
-from fibbing.ospf.speaker import State
+from fibbing.ospf.speaker import NeighbourState
 from netmodel import save_routing
 from tests.builders import random_network, random_routing
 from tests.fibbing.ospf.test_speaker import told
@@ -102,4 +102,4 @@ def test_the_speaker_recovers_from_any_garbage(garbage):
     for data in garbage:
         wire.own.receive(data, wire.now)
     wire.run(8, step=0.05)
-    assert (wire.own.state, len(wire.heard())) == (State.FULL, 5)
+    assert (wire.own.state, len(wire.heard())) == (NeighbourState.FULL, 5)

@@ -6,7 +6,7 @@ from ipaddress import IPv4Address, IPv4Interface
 
 from fibbing.addressing import REAL_METRIC
 from fibbing.ospf.lsa import EXTERNAL, NETWORK, POINT_TO_POINT, ROUTER, STUB, TRANSIT, External, Lsa
-from fibbing.ospf.speaker import Speaker, State
+from fibbing.ospf.speaker import NeighbourState, Speaker
 from fibbing.ospf.topology import Topology
 from fibbing.service.steering import Steering
 from tests.fibbing.ospf.neighbour import Neighbour
@@ -72,7 +72,7 @@ class Router(Neighbour):
         self.area, self._said = area, {}
 
     def _originate(self, now):
-        if self.state == State.FULL and ((bodies := self.area.bodies()) != self._said or not self._originated):
+        if self.state == NeighbourState.FULL and ((bodies := self.area.bodies()) != self._said or not self._originated):
             self.database.want(bodies, now)
             for key in self._said.keys() - bodies.keys():
                 self.database._reconcile(key, now)

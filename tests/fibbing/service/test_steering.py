@@ -10,7 +10,7 @@ import pytest
 from fibbing import compile_lies, deploy
 from fibbing.changeover import changeover
 from fibbing.model import OspfModel
-from fibbing.ospf.speaker import State
+from fibbing.ospf.speaker import NeighbourState
 from fibbing.playbook import Playbook
 from fibbing.service.guard import GuardedLies, Intention
 from fibbing.service.steering import WithoutLies
@@ -84,7 +84,7 @@ def test_a_failure_does_not_wait_for_an_order_to_be_found():
     simulation = Simulation(guard(OLD), runner=lambda work: runners[-1](work)).settle()
     runners.append(lambda work: Future())
     simulation.steering.instructions = guard(NEW)
-    assert (changes(simulation, 10), simulation.router.state) == ([], State.FULL)
+    assert (changes(simulation, 10), simulation.router.state) == ([], NeighbourState.FULL)
     simulation.area.fail(*LINK)
     assert changes(simulation, 0.06) == [frozenset()]
 
