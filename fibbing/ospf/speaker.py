@@ -220,7 +220,8 @@ class Speaker:
         if self._neighbour not in (None, sender):
             self.admission.blame(sender, "it is a second router on a link that must be point-to-point")
             return
-        self._neighbour, self._dead_at = sender, now + self.settings.dead_interval
+        self._neighbour = sender
+        self._dead_at = now + self.settings.dead_interval
         if self.state in (NeighbourState.DOWN, NeighbourState.FULL):
             self.admission.mismatch = ""
         if self.state == NeighbourState.DOWN:

@@ -175,7 +175,8 @@ class Service:
         controller = self.controller
         steering = self.controller.steering
         _log.info("stopping")
-        self._state, signals = "stopping", self._stops
+        signals = self._stops
+        self._state = "stopping"
         controller.follow(WithoutLies(steering.instructions, ordered=steering.joined))
         heard_at = time.monotonic()
         patience = controller.speaker.settings.dead_interval

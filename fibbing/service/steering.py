@@ -167,7 +167,8 @@ class Steering:
 
     def _at_once(self) -> None:
         assert self.verdict is not None
-        self._changeover, self._told_by = None, self._judged_by
+        self._changeover = None
+        self._told_by = self._judged_by
         lies = _keeping_ids(self.told, self.verdict.lies)
         if set(lies) != set(self.told):
             _log.info("telling %d lies in place of %d, at once", len(lies), len(self.told))

@@ -38,7 +38,8 @@ class Termination:
         self._signals, self._wakeup = socket.socketpair()
         self._wakeup.setblocking(False)
         self._wakeup_before = signal.set_wakeup_fd(self._wakeup.fileno(), warn_on_full_buffer=False)
-        self._hook_before, sys.unraisablehook = sys.unraisablehook, self._dropped
+        self._hook_before = sys.unraisablehook
+        sys.unraisablehook = self._dropped
         with suppress(RuntimeError):  # With no room for a thread, the handler alone serves.
             threading.Thread(target=self._insist, daemon=True).start()
         self._handler_before = signal.signal(signal.SIGTERM, self._handle)

@@ -183,7 +183,8 @@ def _tokens(text: Text) -> Iterator[_Token]:
             yield _Token(match[0].lower() if match[0].lower() in _KEYWORDS else _NAME, match[0], line)
         elif match.lastgroup == "sign":
             yield _Token(match[0], match[0], line)
-        position, line = end, line + content.count("\n", position, end)
+        line += content.count("\n", position, end)
+        position = end
     yield _Token(_END, "", line)
 
 

@@ -76,7 +76,8 @@ class Delimited(Sheet):
             end = self._line_end(start + _PIECE)
             inside_quotes = content.find('"', start, end) >= 0 and content.count('"', start, end) % 2
             while inside_quotes and end < len(content):
-                end, last = self._line_end(end), end
+                last = end
+                end = self._line_end(last)
                 inside_quotes ^= content.count('"', last, end) % 2
             if len(content) > _PIECE:
                 report(f"reading {Path(self.name).name}: {start / len(content):.0%}")
