@@ -1,8 +1,6 @@
 """A table's columns as arrays, so that the rules for tables are the same, and quick, at any length."""
 
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,7 +17,6 @@ from netmodel.units import DecimalMark, evident_marks
 
 # Below this, loading pandas takes longer than it saves.
 _BULK_CHARACTERS = 2**18
-_THREADS = 2
 
 
 @dataclass(frozen=True)
@@ -73,30 +70,15 @@ def _blocks(table: Table, words: Sequence[int], numbers: Sequence[int], mark: De
     if isinstance(sheet, Frame):
         yield sheet.block(table.after, words, numbers)
     elif isinstance(sheet, Delimited) and len(sheet.content) > _BULK_CHARACTERS and table.head:
-
-        def split(piece: str, first: int, count: int) -> RowBlock:
-            block = parse_in_bulk(table, piece, np.arange(first, first + count), words, numbers, mark)
-            return block or block_of_rows(list(table.kept(sheet.parse(piece, first))), width, words, numbers)
-
-        yield from _in_threads(split, sheet.pieces(table.after))
+        for piece, first, count in sheet.pieces(table.after):
+            lines = np.arange(first, first + count)
+            if block := parse_in_bulk(table, piece, lines, words, numbers, mark):
+                yield block
+            else:
+                rows = list(table.kept(sheet.parse(piece, first)))
+                yield block_of_rows(rows, width, words, numbers)
     else:
         yield block_of_rows(table.rows, width, words, numbers)
-
-
-def _in_threads(
-    split: Callable[[str, int, int], RowBlock], pieces: Iterable[tuple[str, int, int]]
-) -> Iterator[RowBlock]:
-    """In their order, with only a few in memory. pandas lets other threads run while it parses."""
-    # Once glibc has freed a block this large, it reuses smaller ones instead of faulting new pages in for each piece.
-    bytes(30 * 2**20)
-    with ThreadPoolExecutor(_THREADS) as pool:
-        waiting: deque[Future[RowBlock]] = deque()
-        for piece in pieces:
-            waiting.append(pool.submit(split, *piece))
-            if len(waiting) > _THREADS:
-                yield waiting.popleft().result()
-        while waiting:
-            yield waiting.popleft().result()
 
 
 def _parse_written(block: RowBlock, table: Table, names: Sequence[str], mark: DecimalMark) -> Bools:
