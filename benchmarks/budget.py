@@ -5,10 +5,10 @@ import numpy as np
 from benchmarks.common import Bench, coyote, log, table
 from fibbing import compile_lies
 from netmodel import Bounds, Routing, gravity, load_routing
+from netmodel.loads import router_traffic
 from netmodel.tunnels import by_destination
 from optimizer import ecmp, worst_case
 from optimizer.graph.dags import has_loop
-from optimizer.graph.loads import router_traffic
 from optimizer.rounding.lies import count_lies
 
 

@@ -11,7 +11,6 @@ from scipy import sparse
 
 from benchmarks.common import Bench, log, table
 from netmodel import Matrix, load_demands, load_network
-from netmodel.tunnels import tunnel_crossings
 from optimizer import optimal_mlu
 from optimizer.clock import Clock
 from optimizer.paths.segments import TwoSegments
@@ -83,7 +82,7 @@ def two_segment(bench: Bench) -> str:
         middle = time.monotonic()
         plain = plain_mlu(matrix)
         seconds = (f"{middle - start:.2f} s", f"{time.monotonic() - middle:.2f} s")
-        reached = (matrix.rates.T[network.remote.T] @ tunnel_crossings(routing) / network.capacities).max()
+        reached = (routing.forwarding.link_traffic(matrix.rates) / network.capacities).max()
         figures = (f"{mlu:.6f}" for mlu in (optimal_mlu(matrix), plain, found.mlu, reached))
         rows.append(
             (name, len(network.routers), *figures, f"{len(routing.paths) / len(routing.by_pair):.2f}", *seconds)

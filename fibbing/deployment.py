@@ -10,13 +10,12 @@ from fibbing.model import OspfModel
 from fibbing.playbook import Links, Playbook
 from netmodel import InputError, Network, Routing
 from netmodel.errors import listing
+from netmodel.failure import DuplexLinks, Failure
 from netmodel.network import Pair
-from netmodel.routing import NextHops, find_loop
+from netmodel.routing import NextHops
 
 Policy = Literal["keep", "withdraw", "precomputed"]
 POLICIES: tuple[Policy, ...] = ("keep", "withdraw", "precomputed")
-# The links that are down, each as the set of its two routers.
-Failure = frozenset[frozenset[str]]
 
 
 @dataclass(frozen=True)
@@ -47,9 +46,9 @@ class Deployment:
     routing: Routing
     lies: LieSet
     policy: Policy = "withdraw"
-    precomputed: Mapping[Failure, LieSet] = field(default_factory=dict)
+    precomputed: Mapping[DuplexLinks, LieSet] = field(default_factory=dict)
 
-    def forwarding(self, down: Failure, controller: str | None) -> NextHops:
+    def forwarding(self, down: DuplexLinks, controller: str | None) -> NextHops:
         """Predict the FIBs with links down.
 
         Parameters
@@ -64,15 +63,10 @@ class Deployment:
         dict
             {destination: {router: {next hop: count}}}
         """
-        network = self.lies.network
         if controller is not None and not down:
             return self.routing.next_hops()
-        lies = replace(self.lies, lies=())
-        if controller is not None and self.policy == "keep":
-            lies = self.lies
-        elif controller is not None:
-            lies = self.precomputed.get(as_seen(network, down, controller), lies)
-        return OspfModel(self.lies.plan, _pairs(down), controller).forwarding(lies.externals)
+        lies = lies_after(self, down, controller)
+        return OspfModel(self.lies.plan, down, controller).forwarding(lies.externals)
 
     def playbook(self) -> Playbook:
         """Return the controller's instructions: the LSAs to announce, the links to watch, and the LSAs per failure."""
@@ -127,29 +121,39 @@ def deploy(
     >>> deployment.policy, len(deployment.lies)
     ('keep', 3)
     """
-    network = routing.network
     if on_failure not in POLICIES:
         raise InputError(f'on_failure is "{on_failure}"; it must be one of {listing(POLICIES)}.')
-    precomputed = {}
-    if on_failure == "precomputed":
-        if replan is None:
-            raise InputError("precomputed lies need a scheme that can be computed again without a link.")
-        precomputed = precompute(network, failures, replan)
-    return Deployment(routing, compile_lies(routing), on_failure, precomputed)
+    return with_policy(Deployment(routing, compile_lies(routing)), on_failure, replan, map(Failure.of, failures))
 
 
-def precompute(
-    network: Network, failures: Iterable[Iterable[Pair]], replan: Callable[[Network], Routing]
-) -> dict[Failure, LieSet]:
+def with_policy(
+    deployment: Deployment, policy: Policy, replan: Callable[[Network], Routing] | None, failures: Iterable[Failure]
+) -> Deployment:
+    """For "precomputed", `replan` gives the routing for what each of the `failures` leaves."""
+    if policy != "precomputed":
+        return replace(deployment, policy=policy, precomputed={})
+    if replan is None:
+        raise InputError("precomputed lies need a scheme that can be computed again without a link.")
+    network = deployment.routing.network
     precomputed = {}
-    for links in failures:
-        down = as_seen(network, frozenset(map(frozenset, links)), controller_router(network))
-        if down and down not in precomputed and (left := remainder(network, down)):
+    for failure in failures:
+        down = _as_seen(network, failure.links_down(network), controller_router(network))
+        if down and down not in precomputed and (left := _remainder(network, down)):
             replanned = replan(left)
             if replanned.network != left:
                 raise InputError("a routing for a failure must keep the weights, as lies cannot change them.")
             precomputed[down] = compile_lies(replanned, within=network)
-    return precomputed
+    return replace(deployment, policy=policy, precomputed=precomputed)
+
+
+def lies_after(deployment: Deployment, down: DuplexLinks, controller: str | None) -> LieSet:
+    """What is told with these links down, by a controller at that router. A dead one, None, tells nothing."""
+    none = replace(deployment.lies, lies=())
+    if controller is None:
+        return none
+    if not down or deployment.policy == "keep":
+        return deployment.lies
+    return deployment.precomputed.get(_as_seen(deployment.lies.network, down, controller), none)
 
 
 def controller_router(network: Network) -> str:
@@ -158,36 +162,19 @@ def controller_router(network: Network) -> str:
     return network.routers[max(range(len(network.routers)), key=tails.count)]
 
 
-def as_seen(network: Network, down: Failure, controller: str) -> Failure:
+def _as_seen(network: Network, down: DuplexLinks, controller: str) -> DuplexLinks:
     """A failure as the controller sees it: links that it cannot reach count as down."""
     import networkx
 
     graph = networkx.Graph([link.pair for link in network.links])
-    graph.remove_edges_from(_pairs(down))
+    graph.remove_edges_from(map(tuple, down))
     reached = networkx.node_connected_component(graph, controller)
-    return down | {frozenset(link.pair) for link in network.links if link.source not in reached}
+    return down | Failure.of(routers=set(network.routers) - reached).links_down(network)
 
 
-def remainder(network: Network, down: Failure) -> Network | None:
+def _remainder(network: Network, down: DuplexLinks) -> Network | None:
     """The routers that keep a link, and those links; None if that leaves nothing to route."""
     linked = {link.source for link in network.links if frozenset(link.pair) not in down}
     if linked.isdisjoint(network.prefixes.values()):
         return None
-    return network.without(links=_pairs(down), routers=set(network.routers) - linked)
-
-
-def loops_and_black_holes(network: Network, forwarding: NextHops) -> tuple[list[str], list[str]]:
-    """(loops, black holes) in words, one per destination that has any."""
-    loops = []
-    holes = []
-    for destination, table in forwarding.items():
-        if loop := find_loop(table):
-            loops.append(f"{destination}: {' → '.join(loop)}")
-        owner = network.prefixes[destination]
-        if stuck := [router for router in network.routers if router != owner and router not in table]:
-            holes.append(f"{destination}: at {listing(stuck, 4)}")
-    return loops, holes
-
-
-def _pairs(down: Failure) -> list[Pair]:
-    return [(min(link), max(link)) for link in down]
+    return Failure.of(down, set(network.routers) - linked).removed_from(network)

@@ -14,6 +14,7 @@ import numpy as np
 from fibbing.addressing import INFINITE_METRIC, REAL_METRIC, AddressPlan
 from fibbing.lies import LieSet
 from fibbing.ospf.lsa import External
+from netmodel.failure import Failure
 from netmodel.network import Ints, Pair, shortest_distances
 from netmodel.routing import NextHops
 
@@ -28,16 +29,15 @@ class OspfModel:
     def __init__(
         self,
         plan: AddressPlan,
-        failed: Iterable[Pair] = (),
+        failed: Iterable[Iterable[str]] = (),
         controller: str | None = None,
         *,
         costs: Ints | None = None,
     ) -> None:
         network = plan.network
-        down = {frozenset(pair) for pair in failed}
         self.plan = plan
         self.costs = plan.costs if costs is None else costs
-        self.up = np.array([frozenset(link.pair) not in down for link in network.links])
+        self.up = Failure.of(failed).links_up(network)
         tails = network.tails
         heads = network.heads
         costs = self.costs

@@ -11,6 +11,7 @@ from fibbing.ospf.lsa import External
 from fibbing.ospf.topology import Topology
 from fibbing.site import Site
 from netmodel import InputError
+from netmodel.failure import DuplexLinks
 from netmodel.formats.documents import network_document, network_from
 from netmodel.formats.storage import expecting
 
@@ -25,7 +26,7 @@ class Verdict:
     reasons: tuple[str, ...]
 
 
-def links_down(plan: AddressPlan, topology: Topology) -> frozenset[frozenset[str]]:
+def links_down(plan: AddressPlan, topology: Topology) -> DuplexLinks:
     ids = {router: int(plan.router_id(router)) for router in plan.network.routers}
     links = plan.network.links
     return frozenset(
@@ -69,7 +70,7 @@ class Playbook:
 
     def model(self, topology: Topology) -> OspfModel:
         assert self.plan is not None
-        return OspfModel(self.plan, [(min(link), max(link)) for link in links_down(self.plan, topology)])
+        return OspfModel(self.plan, links_down(self.plan, topology))
 
     def to_line(self) -> bytes:
         def externals(items: Sequence[External]) -> list[list[int]]:

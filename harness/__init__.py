@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from harness.lab.live import Lab, Verification
-    from harness.measure.fluid import Prediction, predict
     from harness.measure.measurement import Measurement
     from harness.measure.pace import Pace
     from harness.results.run import Result, load_result
     from harness.results.sweep import SweepResult, load_sweep_result
     from harness.runner import run_scenario
     from harness.sweep.driver import run_sweep
+    from netmodel.loss import Prediction, predict
 
 __all__ = [
     "Lab",
@@ -30,22 +30,22 @@ __all__ = [
 
 # Every pytest run imports this package for its plugin, so nothing is loaded until it is used.
 _HOMES = {
-    "Lab": "lab.live",
-    "Measurement": "measure.measurement",
-    "Pace": "measure.pace",
-    "Prediction": "measure.fluid",
-    "Result": "results.run",
-    "Verification": "lab.live",
-    "load_result": "results.run",
-    "predict": "measure.fluid",
-    "run_scenario": "runner",
-    "run_sweep": "sweep.driver",
-    "SweepResult": "results.sweep",
-    "load_sweep_result": "results.sweep",
+    "Lab": "harness.lab.live",
+    "Measurement": "harness.measure.measurement",
+    "Pace": "harness.measure.pace",
+    "Prediction": "netmodel.loss",
+    "Result": "harness.results.run",
+    "Verification": "harness.lab.live",
+    "load_result": "harness.results.run",
+    "predict": "netmodel.loss",
+    "run_scenario": "harness.runner",
+    "run_sweep": "harness.sweep.driver",
+    "SweepResult": "harness.results.sweep",
+    "load_sweep_result": "harness.results.sweep",
 }
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return getattr(import_module(_HOMES[name]), name)

@@ -14,11 +14,11 @@ from harness.lab.retakes import RETAKES
 from harness.measure.foresight import Auto, Length, Schedule
 from harness.measure.pace import Pace
 from harness.measure.power import summed_up
-from harness.measure.timetable import State
+from harness.measure.timetable import Situation
 from harness.report import write_report
 from harness.results import folders
 from harness.results.run import RESULT_FILE, VERDICT_RULES, PhaseResult, Result, SchemeResult, result_document
-from netmodel import CheckError, MachineError, Network, TunnelRouting
+from netmodel import CheckError, MachineError, Network
 from netmodel.demands import base_matrix
 from netmodel.formats.documents import network_document
 from netmodel.formats.storage import PathLike, write_document
@@ -135,17 +135,17 @@ class Runner:
         machine.require_memory(
             routers=len(plan.network.routers),
             flows=processes_for(self._pace, max(len(base_matrix(phase.matrix).flows) for phase in plan.phases)),
-            lies=max(len(State(scheme.deployment).deployment.lies) for scheme in plan.schemes.values()),
+            lies=max(len(scheme.installed.ospf.lies) for scheme in plan.schemes.values()),
         )
         self._result = _blank_result(plan, self._pace)
 
     def _schedule(self, name: str, phase: PlannedPhase, seconds: Length) -> Schedule:
         settings = self._plan.scenario.settings
-        state = State(self._plan.schemes[name].deployment)
-        traffic = phase.matrix.on(state.deployment.routing.network)
+        situation = Situation(self._plan.schemes[name].installed)
+        traffic = phase.matrix.on(situation.installed.network)
         routings = phase.routings.get(name, ())
         return Schedule(
-            state, traffic, seconds, phase.events, routings, settings.step_seconds, settings.daemon, self._tolerance
+            situation, traffic, seconds, phase.events, routings, settings.step_seconds, settings.daemon, self._tolerance
         )
 
     def _length(self, phase: PlannedPhase, pace: Pace) -> float | Auto:
@@ -200,9 +200,8 @@ class Runner:
 
     def _run_scheme(self, lab: Lab, name: str) -> Iterator[Result]:
         settings = self._plan.scenario.settings
-        deployment = self._plan.schemes[name].deployment
         self._doing = f"{name}: "
-        if wrong := lab.verify(deployment).mismatches:
+        if wrong := lab.verify(self._plan.schemes[name].installed).mismatches:
             failures = (f"{name}: {lab.describe(mismatch)}" for mismatch in wrong)
             self._result = replace(self._result, run_failures=(*self._result.run_failures, *failures))
             return
@@ -260,19 +259,18 @@ def _as_text(name: str) -> str:
 
 def _scheme_result(name: str, scheme: PlannedScheme) -> SchemeResult:
     lies: dict[str, dict[str, dict[str, int]]] = {}
-    deployment = State(scheme.deployment).deployment
-    for lie in deployment.lies.lies:
+    installed = scheme.installed
+    for lie in installed.ospf.lies.lies:
         hops = lies.setdefault(lie.destination, {}).setdefault(lie.router, {})
         hops[lie.next_hop] = hops.get(lie.next_hop, 0) + 1
-    routing = deployment.routing
-    tunnels = scheme.deployment.paths if isinstance(scheme.deployment, TunnelRouting) else ()
+    routing = installed.ospf.routing
     splits = {key: {router: dict(hops) for router, hops in table.items()} for key, table in routing.splits.items()}
     return SchemeResult(
         name=name,
         ratio=scheme.solution.ratio,
-        on_failure="rescale" if tunnels else deployment.policy,
+        on_failure=installed.policy,
         weights=tuple(routing.network.weights.tolist()),
-        splits={} if tunnels else splits,
+        splits={} if installed.tunnels else splits,
         lies=lies,
-        paths=tuple(tunnels),
+        paths=installed.tunnels,
     )

@@ -13,6 +13,7 @@ import numpy as np
 
 from netmodel.errors import InputError, listing
 from netmodel.limits import MAX_NEXT_HOPS
+from netmodel.loads import Forwarding
 from netmodel.network import Floats, Network
 
 Splits = Mapping[str, Mapping[str, Mapping[str, float]]]
@@ -114,6 +115,11 @@ class Routing:
     def shares(self) -> Floats:
         """[destination, link] the share of its tail's traffic that each link takes."""
         return shares_of(self.network, self.splits)
+
+    @cached_property
+    def forwarding(self) -> Forwarding:
+        """The routing as the model of loads reads it. What this holds is not part of the public interface."""
+        return Forwarding.by_splits(self.network, self.shares)
 
     def next_hops(self) -> NextHops:
         """Count how often each next hop must stand in each FIB entry, for weighted ECMP.

@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence, Set
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
-from typing import TYPE_CHECKING, TypeAlias
-
-import numpy as np
+from itertools import pairwise, starmap
+from typing import TypeAlias
 
 from netmodel.errors import InputError, listing
-from netmodel.network import Floats, Network, Pair, shortest_distances
+from netmodel.failure import Failure, shortest_links
+from netmodel.loads import Forwarding, Path
+from netmodel.network import Bools, Floats, Network, Pair
 from netmodel.routing import Routing, normal_shares
-
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
 
 
 @dataclass(frozen=True)
@@ -121,6 +118,11 @@ class TunnelRouting:
             found.setdefault((tunnel.source, tunnel.destination), []).append(tunnel)
         return found
 
+    @cached_property
+    def forwarding(self) -> Forwarding:
+        """The routing as the model of loads reads it. What this holds is not part of the public interface."""
+        return tunnel_forwarding(self.network, self.paths)
+
     def without(self, *, links: Iterable[Pair]) -> TunnelRouting:
         """Let links fail. Each source rescales its shares over the tunnels that survive.
 
@@ -142,10 +144,8 @@ class TunnelRouting:
         InputError
             If the failure cuts a router off.
         """
-        down = {frozenset(link) for link in links}
-        return TunnelRouting(
-            self.network.without(links=[(min(link), max(link)) for link in down]), rerouted_tunnels(self, down)
-        )
+        failure = Failure.of(links)
+        return TunnelRouting(failure.removed_from(self.network), rerouted_tunnels(self, failure))
 
 
 AnyRouting: TypeAlias = Routing | TunnelRouting
@@ -190,52 +190,43 @@ def remote_pairs(network: Network) -> list[Pair]:
     return [(router, name) for name, owner in network.prefixes.items() for router in network.routers if router != owner]
 
 
-def surviving(tunnels: Iterable[Tunnel], down: Set[frozenset[str]]) -> list[Tunnel]:
-    return [tunnel for tunnel in tunnels if down.isdisjoint(map(frozenset, pairwise(tunnel.routers)))]
+def stranded_pairs(routing: TunnelRouting, failure: Failure) -> tuple[Pair, ...]:
+    """Those that lose all their tunnels."""
+    return tuple(pair for pair, tunnels in routing.by_pair.items() if not _surviving(tunnels, failure))
 
 
-def rerouted_tunnels(routing: TunnelRouting, down: Set[frozenset[str]]) -> list[Tunnel]:
-    """The tunnels once the head ends have reacted to these links' failure. A pair that is cut off has none."""
+def rerouted_tunnels(routing: TunnelRouting, failure: Failure) -> list[Tunnel]:
+    """The tunnels once the head ends have reacted. A pair that is cut off has none."""
+    network = routing.network
+    shortest = shortest_links(network, failure)
     tunnels: list[Tunnel] = []
-    fall_back = shortest_paths(routing.network, down)
-    for pair, own in routing.by_pair.items():
-        alive = surviving(own, down) or [Tunnel(*pair, path) for path in [fall_back(*pair)] if path]
-        total = sum(tunnel.share for tunnel in alive)
-        tunnels += [replace(tunnel, share=tunnel.share / total if total else 1 / len(alive)) for tunnel in alive]
+    for (source, destination), own in routing.by_pair.items():
+        if alive := _surviving(own, failure):
+            total = sum(tunnel.share for tunnel in alive)
+            tunnels += [replace(tunnel, share=tunnel.share / total if total else 1 / len(alive)) for tunnel in alive]
+        elif routers := _first_path(network, shortest[network.destination_index[destination]], source):
+            tunnels.append(Tunnel(source, destination, routers))
     return tunnels
 
 
-def shortest_paths(network: Network, down: Set[frozenset[str]] = frozenset()) -> Callable[[str, str], list[str]]:
-    """From (source, destination) to a shortest path by weight, over the links listed first; empty if there is none."""
-    up = np.array([frozenset(link.pair) not in down for link in network.links])
-    tails = network.tails[up]
-    heads = network.heads[up]
-    weights = network.weights[up]
-    distances = shortest_distances(len(network.routers), tails, heads, weights)
-
-    def find(source: str, destination: str) -> list[str]:
-        away = distances[:, network.owners[network.index_of_destination(destination)]]
-        shortest = away[tails] == away[heads] + weights
-        path = [network.index_of_router(source)]
-        while 0 < away[path[-1]] < np.inf:
-            path.append(int(heads[np.argmax(shortest & (tails == path[-1]))]))
-        return [network.routers[router] for router in path] if len(path) > 1 else []
-
-    return find
+def _surviving(tunnels: Iterable[Tunnel], failure: Failure) -> list[Tunnel]:
+    return [tunnel for tunnel in tunnels if not any(starmap(failure.hits, pairwise(tunnel.routers)))]
 
 
-def tunnel_crossings(routing: TunnelRouting) -> csr_array:
-    """[pair, link] the share of each pair's traffic that crosses each link."""
-    from scipy.sparse import csr_array
+def _first_path(network: Network, dag: Bools, source: str) -> list[str]:
+    """The routers on the way through `dag` [link] that takes the links listed first; empty if there is none."""
+    path = [network.router_index[source]]
+    while (onward := dag & (network.tails == path[-1])).any():
+        path.append(int(network.heads[onward.argmax()]))
+    return [network.routers[router] for router in path] if len(path) > 1 else []
 
-    index = routing.network.link_index
-    rows, columns, shares = zip(
-        *(
-            (row, index[step], tunnel.share)
-            for row, tunnels in enumerate(routing.by_pair.values())
-            for tunnel in tunnels
-            for step in pairwise(tunnel.routers)
-        ),
-        strict=True,
-    )
-    return csr_array((shares, (rows, columns)), (len(routing.by_pair), len(index)))
+
+def path_of(network: Network, tunnel: Tunnel) -> Path:
+    source = network.router_index[tunnel.source]
+    destination = network.destination_index[tunnel.destination]
+    links = [network.link_index[step] for step in pairwise(tunnel.routers)]
+    return Path(source, destination, links, tunnel.share)
+
+
+def tunnel_forwarding(network: Network, tunnels: Iterable[Tunnel]) -> Forwarding:
+    return Forwarding.over_paths(network, [path_of(network, tunnel) for tunnel in tunnels if tunnel.share])

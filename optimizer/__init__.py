@@ -2,7 +2,7 @@
 
 from optimizer.exact.bound import lower_bound
 from optimizer.exact.worst import WorstCase, worst_case
-from optimizer.graph.loads import stretch, utilization
+from optimizer.graph.readings import stretch, utilization
 from optimizer.lp.optimum import at_load, optimal_mlu, optimum
 from optimizer.schemes import SCHEMES, known_schemes
 from optimizer.solution import Solution

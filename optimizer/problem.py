@@ -10,10 +10,10 @@ from scipy import sparse
 from netmodel import Bounds, Demands, MachineError, Matrix, MatrixSet, Network
 from netmodel.demands import base_matrix
 from netmodel.errors import unknown
+from netmodel.loads import Forwarding, resources_of
 from netmodel.network import Floats
 from optimizer.graph.dags import GivenDags, all_links, augmented_dags
 from optimizer.graph.distances import DistanceSteps, dag_distance_steps, graph_distance_steps
-from optimizer.graph.loads import resources_of, visits
 from optimizer.lp.certificate import Certificate, check_span
 from optimizer.lp.flows import FlowRows
 from optimizer.lp.optimum import Optimum
@@ -98,15 +98,11 @@ class Problem:
 
     def unit_loads(self, shares: Floats) -> Floats:
         """[pair, resource] the utilization that one unit of each pair's demand causes."""
-        network = self.network
-        draws = self.draws.toarray()
-        blocks = []
-        for row, remote in zip(shares, network.remote.T, strict=True):
-            direct = np.zeros((len(network.routers), len(self.capacity)))
-            used = np.flatnonzero(row)
-            np.add.at(direct, network.tails[used], row[used, None] * draws[used])
-            blocks.append((visits(network, row) @ direct)[remote])
-        return np.concatenate(blocks)
+        return self.unit_loads_of(Forwarding.by_splits(self.network, shares))
+
+    def unit_loads_of(self, forwarding: Forwarding) -> Floats:
+        """The same for any forwarding, such as that of tunnels."""
+        return np.asarray((forwarding.crossings() @ self.draws).toarray())
 
 
 def _check_size(network: Network) -> None:

@@ -5,11 +5,10 @@ from dataclasses import KW_ONLY, dataclass, replace
 from itertools import pairwise
 from typing import Literal
 
-from fibbing.deployment import Deployment, Failure
-from netmodel import InputError, Network, TunnelRouting
+from netmodel import InputError, Network
+from netmodel.failure import Failure
 from netmodel.network import Pair
-
-Installed = Deployment | TunnelRouting
+from scenarios.installed import Installable
 
 _LEAST_GAP = 1.0
 # Half of it passes while routes and queues settle.
@@ -30,7 +29,7 @@ class Event:
         A router that fails or comes back.
     controller : {"down", "up"}, optional
         The controller dies or comes back.
-    scheme : Deployment, TunnelRouting or str, optional
+    scheme : Routing, Deployment, TunnelRouting or str, optional
         What to switch to; in a scenario, the name of one of its schemes.
     label : str, optional
         What to call the event, in place of a description of the change.
@@ -54,7 +53,7 @@ class Event:
     router_down: str | None = None
     router_up: str | None = None
     controller: Literal["down", "up"] | None = None
-    scheme: Installed | str | None = None
+    scheme: Installable | str | None = None
     label: str = ""
 
     def __post_init__(self) -> None:
@@ -74,35 +73,24 @@ class Event:
         return f"controller {self.controller}" if self.controller else "new scheme"
 
 
-@dataclass(frozen=True)
-class Outage:
-    """What is down."""
-
-    links: Failure = frozenset()
-    routers: frozenset[str] = frozenset()
-    controller: bool = False
-
-    def after(self, event: Event, network: Network) -> "Outage":
-        if link := event.link_down or event.link_up:
-            network.index_of_link(*link)
-            changed = replace(self, links=self.links ^ {frozenset(link)})
-            already = (frozenset(link) in self.links) == bool(event.link_down)
-        elif router := event.router_down or event.router_up:
-            network.index_of_router(router)
-            changed = replace(self, routers=self.routers ^ {router})
-            already = (router in self.routers) == bool(event.router_down)
-        elif event.controller:
-            changed = replace(self, controller=not self.controller)
-            already = self.controller == (event.controller == "down")
-        else:
-            return self
-        if already:
-            raise InputError(f'the event "{event}" at {event.at:g} s changes nothing.')
-        return changed
-
-    def links_down(self, network: Network) -> Failure:
-        """The failed links, and those of the failed routers."""
-        return self.links | {frozenset(link.pair) for link in network.links if link.source in self.routers}
+def failure_after(event: Event, before: Failure, network: Network) -> Failure:
+    """What is down once the event has happened."""
+    if link := event.link_down or event.link_up:
+        network.index_of_link(*link)
+        after = replace(before, links=before.links ^ {frozenset(link)})
+        already = (frozenset(link) in before.links) == bool(event.link_down)
+    elif router := event.router_down or event.router_up:
+        network.index_of_router(router)
+        after = replace(before, routers=before.routers ^ {router})
+        already = (router in before.routers) == bool(event.router_down)
+    elif event.controller:
+        after = replace(before, controller=not before.controller)
+        already = before.controller == (event.controller == "down")
+    else:
+        return before
+    if already:
+        raise InputError(f'the event "{event}" at {event.at:g} s changes nothing.')
+    return after
 
 
 def check_times(events: Sequence[Event], seconds: float) -> None:

@@ -6,30 +6,30 @@ from functools import partial
 from itertools import groupby
 from typing import Literal
 
-from fibbing import deploy
 from fibbing.deployment import Policy
-from netmodel import Demands, InputError, Matrix, MatrixSet, Network, Routing, TunnelRouting
+from netmodel import Demands, InputError, Matrix, MatrixSet, Network, Routing
 from netmodel.errors import located
-from netmodel.network import Pair
+from netmodel.failure import NO_FAILURE, Failure
 from netmodel.tunnels import AnyRouting, by_destination
 from optimizer import Solution, at_load, ecmp
 from optimizer.clock import Clock, Progress, silent
 from optimizer.graph.dags import all_links
 from optimizer.lp.optimum import Optimum
 from optimizer.solve import Options
-from scenarios.events import Event, Installed, Outage
+from scenarios.events import Event, failure_after
 from scenarios.inputs import reweighted
+from scenarios.installed import ForRouters, install
 from scenarios.replay import Trace, Update, updates
 from scenarios.scenario import Phase, Scenario
 from scenarios.schemes import SchemeSpec
 
-_Failures = Sequence[Sequence[Pair]]
+_Failures = Sequence[Failure]
 
 
 @dataclass(frozen=True)
 class PlannedScheme:
     solution: Solution
-    deployment: Installed
+    installed: ForRouters
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class PlannedPhase:
     seconds: float | Literal["auto"]
     matrix: Matrix | MatrixSet
     events: tuple[Event, ...]
-    routings: Mapping[str, Sequence[Installed]]
+    routings: Mapping[str, Sequence[ForRouters]]
     load: float | None
 
 
@@ -62,7 +62,7 @@ def make_plan(scenario: Scenario, progress: Progress = silent) -> Plan:
         normalize=settings.normalize,
         seed=settings.seed,
     )
-    failures = [links for phase in scenario.phases for links in _failures(phase, network)]
+    failures = [failure for phase in scenario.phases for failure in _failures(phase, network)]
     schemes = {}
     for spec in scenario.schemes:
         progress(f"optimising {spec.name}")
@@ -84,7 +84,7 @@ def make_plan(scenario: Scenario, progress: Progress = silent) -> Plan:
             matrix = SchemeSpec("ecmp", builtin="ecmp").solve(network, scenario.demands, **options).worst.matrix
         return at_load(matrix.on(network), phase.load) if phase.load else matrix.on(network)
 
-    def routings_of(phase: Phase) -> Iterator[tuple[str, Sequence[Installed]]]:
+    def routings_of(phase: Phase) -> Iterator[tuple[str, Sequence[ForRouters]]]:
         for spec in scenario.schemes:
             if isinstance(phase.traffic, Trace) and (later := updates(spec, network, phase.traffic, options)):
                 progress(f"replaying {spec.name}")
@@ -114,17 +114,14 @@ def _trace_at_load(trace: MatrixSet, load: float | None) -> MatrixSet:
 
 def _installed(
     spec: SchemeSpec, routing: AnyRouting, demands: Demands, policy: Policy, failures: _Failures, options: Options
-) -> Installed:
-    if isinstance(routing, TunnelRouting):
-        return routing
-    return deploy(
-        routing, policy, replan=None if spec.splits else partial(replanned, spec, demands, options), failures=failures
-    )
+) -> ForRouters:
+    recover = None if spec.splits else partial(replanned, spec, demands, options)
+    return install(routing).for_routers().reacting(policy, recover, failures)
 
 
 def _installed_in_turn(
     spec: SchemeSpec, later: Iterable[Update], lab: Network, policy: Policy, failures: _Failures, options: Options
-) -> Iterator[Installed]:
+) -> Iterator[ForRouters]:
     for _, same in groupby(later, key=id):
         update, *rest = same
         if update.routing.network != lab:
@@ -141,11 +138,11 @@ def replanned(spec: SchemeSpec, demands: Demands, options: Options, left: Networ
     return ecmp(left) if spec.builtin and routing.network != left else routing
 
 
-def _failures(phase: Phase, network: Network) -> Iterator[list[Pair]]:
-    outage = Outage()
+def _failures(phase: Phase, network: Network) -> Iterator[Failure]:
+    failure = NO_FAILURE
     for event in phase.events:
-        outage = outage.after(event, network)
-        yield [(min(link), max(link)) for link in outage.links_down(network)]
+        failure = failure_after(event, failure, network)
+        yield failure
 
 
 def _with_schemes(events: Sequence[Event], schemes: Mapping[str, PlannedScheme]) -> Iterator[Event]:
@@ -157,4 +154,4 @@ def _with_schemes(events: Sequence[Event], schemes: Mapping[str, PlannedScheme])
         for name, other in schemes.items():
             if other.solution.routing.network != target.solution.routing.network:
                 raise InputError(f'"{name}" cannot switch to "{event.scheme}" in mid-traffic: their weights differ.')
-        yield replace(event, scheme=target.deployment)
+        yield replace(event, scheme=target.installed)

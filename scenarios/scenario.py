@@ -7,11 +7,12 @@ from typing import Literal
 
 from netmodel import Bounds, Demands, InputError, Matrix, MatrixSet, Network
 from netmodel.errors import listing, unknown
+from netmodel.failure import NO_FAILURE
 from netmodel.formats.draft import Draft
 from netmodel.formats.flows import FlowList
 from netmodel.formats.storage import PathLike
 from netmodel.limits import MAX_FLOWS, check_limit
-from scenarios.events import Event, Outage, check_times, interval_starts, refuse_events_in_auto_trace
+from scenarios.events import Event, check_times, failure_after, interval_starts, refuse_events_in_auto_trace
 from scenarios.files import bundled, find_file, name_of
 from scenarios.formats import scenario as entries
 from scenarios.formats.yaml_file import YamlFile, read_yaml
@@ -205,13 +206,13 @@ def _phase(
                 raise InputError("every demand is zero.")
     seconds = MAX_SECONDS if entry.seconds == "auto" else entry.seconds
     events = []
-    outage = Outage()
+    failure = NO_FAILURE
     for number, written in sorted(enumerate(entry.events), key=lambda item: item[1].at):
         with file.at("phases", index, "events", number):
             event = Event(**dict(written), label=f"switch to {written.scheme}" if written.scheme else "")
             if written.scheme and written.scheme not in names:
                 raise unknown("scheme", written.scheme, names)
-            outage = outage.after(event, network)
+            failure = failure_after(event, failure, network)
             events.append(event)
             check_times(events, seconds)
     if isinstance(traffic, Trace):

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
-from fibbing.deployment import Failure, Policy
+from fibbing.deployment import Policy
 from fibbing.lies import LieSet
 from fibbing.model import OspfModel, mismatches
 from fibbing.ospf.lsa import External
@@ -11,20 +11,21 @@ from fibbing.ospf.topology import Topology
 from fibbing.playbook import Verdict, links_down, name_links
 from fibbing.service.live import LiveModel
 from netmodel import InputError
+from netmodel.failure import DuplexLinks
 from netmodel.routing import find_loop
 
 
 class Intention:
     """A lie set, and the next hops that it gives to its prefixes in the network that it was made for."""
 
-    def __init__(self, lies: LieSet, down: Failure = frozenset()) -> None:
+    def __init__(self, lies: LieSet, down: DuplexLinks = frozenset()) -> None:
         _require_planned(lies)
         self.lie_set = lies
         self.externals = lies.externals
         self.by_destination: dict[str, list[External]] = defaultdict(list)
         for lie in lies.lies:
             self.by_destination[lie.destination].append(lie.external)
-        model = OspfModel(lies.plan, [(min(link), max(link)) for link in down])
+        model = OspfModel(lies.plan, down)
         self._tables = {name: model.next_hops(name, externals) for name, externals in self.by_destination.items()}
         for name, table in self._tables.items():
             if loop := find_loop(table):
@@ -62,7 +63,7 @@ class GuardedLies:
         usual: Intention,
         step_seconds: float | None,
         policy: Policy = "withdraw",
-        precomputed: Mapping[Failure, Intention] | None = None,
+        precomputed: Mapping[DuplexLinks, Intention] | None = None,
     ) -> None:
         self.usual = usual
         self.plan = usual.lie_set.plan
@@ -80,7 +81,7 @@ class GuardedLies:
     def model(self, topology: Topology) -> LiveModel:
         return LiveModel(self.plan, topology)
 
-    def _fallback(self, live: LiveModel, down: Failure) -> list[External]:
+    def _fallback(self, live: LiveModel, down: DuplexLinks) -> list[External]:
         if self._policy == "keep":
             return self.usual.harmless(live)
         spare = self._precomputed.get(down)

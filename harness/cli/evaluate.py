@@ -5,7 +5,6 @@ from argparse import Namespace
 from dataclasses import asdict
 from itertools import groupby
 
-from fibbing.deployment import POLICIES
 from harness.cli.arguments import read_demands, read_whole_routing, with_margin
 from harness.cli.output import Output
 from harness.cli.ratios import show_lower_bound, show_ratio, with_lies
@@ -23,7 +22,8 @@ from optimizer.graph.dags import augmented_dags
 from optimizer.problem import Normalizer
 from optimizer.rounding.lies import count_lies
 from scenarios.inputs import without_margin
-from scenarios.single_failures import RESCALE, FailureOutcome, single_failures
+from scenarios.installed import install
+from scenarios.single_failures import FailureOutcome, single_failures
 
 _SHOWN = 8
 
@@ -125,16 +125,15 @@ def _failures(
         found = (("loop", outcome.loops), ("black hole", outcome.black_holes))
         return ", ".join(f"{kind} ×{len(where)}" for kind, where in found if where)
 
-    tunnels = isinstance(routing, TunnelRouting)
-    outcomes = list(
-        single_failures(routing if tunnels else read_whole_routing(options, output), demands, normalize, replan, clock)
-    )
+    whole = routing if isinstance(routing, TunnelRouting) else read_whole_routing(options, output)
+    installed = install(whole).for_routers()
+    outcomes = list(single_failures(installed, demands, normalize, replan, clock))
     output.table(
-        ("Failed link", *([RESCALE] if tunnels else POLICIES)),
+        ("Failed link", *dict.fromkeys(outcome.policy for outcome in outcomes)),
         ((" – ".join(link), *map(cell, group)) for link, group in groupby(outcomes, key=lambda outcome: outcome.link)),
     )
-    counted = (
-        "pairs that lost every tunnel, and take a shortest path" if tunnels else f"destinations. Replanned by {scheme}"
-    )
+    counted = f"destinations. Replanned by {scheme}"
+    if installed.tunnels:
+        counted = "pairs that lost every tunnel, and take a shortest path"
     output.line(f"Ratios are relative to the optimum without the link; ×N counts {counted}.")
     return [asdict(outcome) for outcome in outcomes]

@@ -4,24 +4,25 @@ import time
 from argparse import Namespace
 from dataclasses import asdict
 
-from fibbing import deploy, load_lies
+from fibbing import load_lies
 from harness.cli.arguments import read_whole_routing
 from harness.cli.output import Output
 from harness.lab import machine
 from harness.lab.live import Lab
-from harness.measure.timetable import State
 from netmodel import TunnelRouting, load_routing
 from netmodel.errors import located
+from scenarios.installed import install
 
 
 def main(options: Namespace, output: Output) -> int:
     routing = load_routing(options.routing)
     with located(str(options.routing)):
-        installed = routing if isinstance(routing, TunnelRouting) else deploy(read_whole_routing(options, output))
+        whole = routing if isinstance(routing, TunnelRouting) else read_whole_routing(options, output)
+        installed = install(whole).for_routers()
     lies = load_lies(options.lies) if options.lies else None
     network = routing.network
     machine.require_emulation(options.daemon)
-    machine.require_memory(routers=len(network.routers), lies=len(lies or State(installed).deployment.lies))
+    machine.require_memory(routers=len(network.routers), lies=len(lies or installed.ospf.lies))
     start = time.monotonic()
     with Lab(network, options.out, progress=output.progress, daemon=options.daemon) as lab:
         converged = time.monotonic()
@@ -32,9 +33,9 @@ def main(options: Namespace, output: Output) -> int:
     for mismatch in found.mismatches:
         output.line(lab.describe(mismatch))
     output.line(f"{found.entries} FIB entries compared, {len(found.mismatches)} mismatches, {found.lies} lies.")
-    if isinstance(routing, TunnelRouting):
+    if installed.tunnels:
         output.line(
-            f"The entries include the static routes of {len(routing.paths):,} tunnels, which OSPF does not signal. "
+            f"The entries include the static routes of {len(installed.tunnels):,} tunnels, which OSPF does not signal. "
             f"The shares of {found.head_ends:,} pairs were compared at their head ends too."
         )
     output.document(

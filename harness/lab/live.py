@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from types import TracebackType
 from typing import Self
 
-from fibbing import LieSet, Mismatch, deploy
+from fibbing import LieSet, Mismatch
 from fibbing.addressing import AddressPlan
 from fibbing.frr import interface_name
 from harness.lab import machine, wiring
@@ -24,14 +24,14 @@ from harness.measure.judge import judge
 from harness.measure.measurement import Measurement
 from harness.measure.pace import Pace
 from harness.measure.recording import Recording
-from harness.measure.timetable import State
-from netmodel import CheckError, InputError, MachineError, Matrix, MatrixSet, Network, Routing, TunnelRouting
+from harness.measure.timetable import Situation
+from netmodel import CheckError, InputError, MachineError, Matrix, MatrixSet, Network
 from netmodel.formats.storage import PathLike
 from netmodel.routing import NextHops
 from optimizer import ecmp
 from optimizer.clock import Progress, silent
 from scenarios import Event, Tolerance
-from scenarios.events import Installed
+from scenarios.installed import Installable, install
 from scenarios.limits import check_interval, check_seconds
 
 
@@ -138,10 +138,10 @@ class Lab:
         self._sandbox = Sandbox(self._logs / "lab.log", self._report)
         try:
             self._pids: dict[str, tuple[int, int]] = self._sandbox.call("build", self.network, self._logs, self._daemon)
-            self._state = State(deploy(ecmp(self.network)))
-            wrong = self._sandbox.call("become", self._state.setting)
+            self._situation = Situation.of(ecmp(self.network))
+            wrong = self._sandbox.call("become", self._situation.setting)
             self._limits: dict[str, NextHopLimit] = self._sandbox.call("next_hop_limits")
-            refuse_cut_splits([self._state.setting.forwarding], self._limits)
+            refuse_cut_splits([self._situation.setting.forwarding], self._limits)
             if wrong:
                 raise CheckError(f"OSPF did not converge to ECMP. {self.describe(wrong[0])}")
         except BaseException:
@@ -166,7 +166,7 @@ class Lab:
         """Keep the temporary folder after the block."""
         self._keep = True
 
-    def verify(self, routing: Routing | Installed, *, lies: LieSet | None = None) -> Verification:
+    def verify(self, routing: Installable, *, lies: LieSet | None = None) -> Verification:
         """Tell a routing's lies or install its tunnels, and compare every kernel FIB entry with the routing.
 
         Parameters
@@ -189,22 +189,21 @@ class Lab:
         CheckError
             If the controller dies.
         """
-        installed = deploy(routing) if isinstance(routing, Routing) else routing
+        installed = install(routing).for_routers()
         if lies is not None:
-            if isinstance(installed, TunnelRouting):
-                raise InputError("a routing over tunnels takes no lies.")
-            installed = replace(installed, lies=lies)
-        state = State(installed)
-        if state.deployment.routing.network != self.network or state.deployment.lies.network != self.network:
+            installed = installed.telling(lies)
+        if installed.network != self.network or installed.ospf.lies.network != self.network:
             raise InputError("the routing has other routers, links, weights or prefixes than this lab.")
-        refuse_cut_splits([state.setting.forwarding], self._limits)
-        self._state = state
-        wrong = self._sandbox.call("become", state.setting)
-        entries = sum(map(len, state.setting.entries.values()))
-        pairs = {(tunnel.source, tunnel.destination) for tunnel in state.setting.tunnels or ()}
-        return Verification(entries, len(state.deployment.lies), wrong, len(pairs))
+        situation = Situation(installed)
+        setting = situation.setting
+        refuse_cut_splits([setting.forwarding], self._limits)
+        self._situation = situation
+        wrong = self._sandbox.call("become", setting)
+        entries = sum(map(len, setting.entries.values()))
+        pairs = {(tunnel.source, tunnel.destination) for tunnel in setting.tunnels or ()}
+        return Verification(entries, len(installed.ospf.lies), wrong, len(pairs))
 
-    def apply(self, routing: Routing | Installed, *, lies: LieSet | None = None) -> Verification:
+    def apply(self, routing: Installable, *, lies: LieSet | None = None) -> Verification:
         """Do as `verify` does, but raise if an entry differs.
 
         Parameters
@@ -277,8 +276,7 @@ class Lab:
         return pace
 
     def _choose_pace(self, matrix: Matrix | MatrixSet, seconds: float | Callable[[Pace], float]) -> Pace:
-        installed = self._state.installed
-        return pace_for([installed if isinstance(installed, TunnelRouting) else installed.routing], [matrix], seconds)
+        return pace_for([self._situation.installed.routing], [matrix], seconds)
 
     def send(
         self,
@@ -289,7 +287,7 @@ class Lab:
         interval: float = 1.0,
         pace: Pace | None = None,
         tolerance: Tolerance | None = None,
-        routings: Sequence[Installed] = (),
+        routings: Sequence[Installable] = (),
         step_seconds: float | None = None,
         retakes: int = 0,
     ) -> Measurement:
@@ -309,7 +307,7 @@ class Lab:
             By default, one at which this machine can carry the matrix.
         tolerance : Tolerance, optional
             The accepted gap to the prediction; by default two percentage points.
-        routings : sequence of Deployment or TunnelRouting, optional
+        routings : sequence of Routing, Deployment or TunnelRouting, optional
             One for each matrix of a series, in place of the one applied.
         step_seconds : float, optional
             The wait after each step of a loop-free change of lies; by default what this lab's routers need.
@@ -339,7 +337,7 @@ class Lab:
         check_interval(interval)
         matrix = matrix.on(self.network)
         tolerance = tolerance or Tolerance()
-        schedule = Schedule(self._state, matrix, seconds, events, routings, step_seconds, self._daemon, tolerance)
+        schedule = Schedule(self._situation, matrix, seconds, events, routings, step_seconds, self._daemon, tolerance)
         refuse_cut_splits((step.setting.forwarding for step in schedule.steps), self._limits)
         pace = pace or self._choose_pace(matrix, lambda pace: schedule.timetable(pace)[1])
         if isinstance(matrix, MatrixSet) and pace.sender == "iperf3":
@@ -359,7 +357,7 @@ class Lab:
         timetable, seconds = schedule.timetable(pace)
         self.shape(pace)
         self.last_output = self._files.new_output()
-        if timetable[0].setting != self._state.setting:
+        if timetable[0].setting != self._situation.setting:
             self._refuse(self._sandbox.call("become", timetable[0].setting))
         try:
             recording = self._sandbox.call("record", pace, seconds, timetable, self.last_output)
@@ -384,7 +382,7 @@ class Lab:
 
     def _undo_events(self, measurement: Measurement) -> Measurement:
         try:
-            wrong = self._sandbox.call("become", self._state.setting)
+            wrong = self._sandbox.call("become", self._situation.setting)
         except MachineError as error:
             return replace(measurement, troubles=(*measurement.troubles, f"{UNDOING}: {error}"))
         except CheckError as error:

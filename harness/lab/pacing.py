@@ -8,7 +8,6 @@ from harness.measure.pace import Pace, SenderName, choose_pace
 from netmodel import Matrix, MatrixSet
 from netmodel.demands import history
 from netmodel.tunnels import AnyRouting
-from optimizer.graph.loads import offered_traffic
 
 # Each flow is two iperf3 processes. Beyond this many, they take minutes to start and cannot keep time.
 _MOST_IPERF3_FLOWS = 1500
@@ -71,8 +70,8 @@ def _part_behind_a_full_link(routing: AnyRouting, matrix: Matrix) -> bool:
     network = routing.network
     rates = matrix.on(network).rates
     owners = network.owners
-    targets = sum(offered_traffic(routing, rates * (owners == owner)) > 0 for owner in set(owners))
-    overloaded = offered_traffic(routing, rates) > _OVERLOADED * network.capacities
+    targets = sum(routing.forwarding.link_traffic(rates * (owners == owner)) > 0 for owner in set(owners))
+    overloaded = routing.forwarding.link_traffic(rates) > _OVERLOADED * network.capacities
     return bool((overloaded & (targets > 1)).any())
 
 

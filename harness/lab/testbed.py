@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from fibbing.addressing import AddressPlan
-from fibbing.deployment import Failure, controller_router
+from fibbing.deployment import controller_router
 from fibbing.frr import CONTROLLER_INTERFACE, HOST_INTERFACE, interface_name
 from fibbing.model import Mismatch, mismatches
 from harness.lab import splitting, wiring
@@ -26,6 +26,7 @@ from harness.measure.pace import Pace
 from harness.measure.recording import Fibs, next_hop_counts
 from harness.measure.timetable import Setting
 from netmodel import CheckError, MachineError, Network
+from netmodel.failure import DuplexLinks
 
 _T = TypeVar("_T")
 _R = TypeVar("_R")
@@ -50,7 +51,7 @@ class Testbed:
         self.controller: subprocess.Popen[bytes] | None = None
         self._playbook = b""
         self._told = self._confirmed = 0
-        self.down: Failure = frozenset()
+        self.down: DuplexLinks = frozenset()
         self._intra_area = False
         self._unannounced: set[str] = set()
         self._pace: Pace | None = None

@@ -22,7 +22,9 @@ from harness.measure.pace import TURNS, Pace
 from harness.measure.timetable import Setting
 from harness.measure.tunnels import LabelPath, label_path, label_routes, last_turns, title
 from netmodel import Tunnel
+from netmodel.failure import NO_FAILURE
 from netmodel.limits import check_limit
+from netmodel.states import SplitState
 
 # A prefix's first addresses are its own, its router's and its host's.
 _FIRST_LABEL = 3
@@ -35,7 +37,7 @@ class Tunnels:
 
     def __init__(self, plan: AddressPlan) -> None:
         self._plan = plan
-        self._setting = Setting(frozenset(), frozenset(), None, {})
+        self._setting = Setting(SplitState(plan.network, NO_FAILURE, {}), None, {})
         self._labels: dict[LabelPath, IPv4Address] = {}
         self.titles: dict[str, str] = {}
         self._wanted_routes: dict[str, dict[str, str]] = {}

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from harness.measure.expectation import Expectation
-from harness.measure.fluid import Prediction
 from harness.measure.pace import Pace
 from harness.measure.variance import drop_variance
 from netmodel import Matrix
+from netmodel.loss import Prediction
 from netmodel.network import Floats
 
 # Chance alone exceeds this many standard deviations once in 150,000 readings.

@@ -12,15 +12,16 @@ from fibbing.changeover import changeover
 from fibbing.model import OspfModel
 from fibbing.playbook import Playbook
 from harness.measure.chance import Chance
-from harness.measure.expectation import Expectation, expectation_of
+from harness.measure.expectation import Expectation, expectation_of, without_chance
 from harness.measure.pace import Pace, queue_limits
 from harness.measure.power import Power, summed_up
 from harness.measure.recording import TICK
-from harness.measure.timetable import Setting, State, Step, steps, usual_step_seconds
+from harness.measure.timetable import Setting, Situation, Step, steps, usual_step_seconds
 from harness.measure.window import LEAST_TICKS, MOST_TRIMMED, SETTLING_TICKS
 from netmodel import CheckError, InconclusiveError, Matrix, MatrixSet
 from scenarios import Event, Tolerance
-from scenarios.events import SHORTEST_INTERVAL, Installed, refuse_events_in_auto_trace
+from scenarios.events import SHORTEST_INTERVAL, refuse_events_in_auto_trace
+from scenarios.installed import Installable
 from scenarios.limits import MAX_SECONDS, MIN_SECONDS
 
 _SETTLING_SECONDS = SETTLING_TICKS * TICK
@@ -46,11 +47,11 @@ Length = float | Literal["auto"] | Auto
 class Schedule:
     """One scheme's phase, whose timetable can depend on the pace."""
 
-    state: State
+    situation: Situation
     traffic: Matrix | MatrixSet
     seconds: Length
     events: Sequence[Event]
-    routings: Sequence[Installed]
+    routings: Sequence[Installable]
     step_seconds: float | None
     daemon: str
     tolerance: Tolerance
@@ -66,9 +67,10 @@ class Schedule:
                 seconds = SHORTEST_INTERVAL * len(self.traffic.matrices)
         wait = self.step_seconds
         if wait is None:
-            schemes = (self.state.installed, *self.routings, *(event.scheme for event in self.events))
+            switched_to = (event.scheme for event in self.events if event.scheme and not isinstance(event.scheme, str))
+            schemes = (self.situation.installed, *self.routings, *switched_to)
             wait = usual_step_seconds(schemes, self.daemon)
-        return steps(self.state, self.traffic, seconds, self.events, self.routings, wait)
+        return steps(self.situation, self.traffic, seconds, self.events, self.routings, wait)
 
     def lengths(self, pace: Pace) -> list[float]:
         """The seconds of each stage. Events keep their times, so `auto` then chooses only the last stage's."""
@@ -121,7 +123,7 @@ class _Foreseen:
 
     def _power(self, backlog: int) -> Power:
         chance = Chance(self._step.matrix, self._pace, self._expected, backlog)
-        return Power.of(chance, self._tolerance, self._step.setting.links_down, None, {})
+        return Power.of(chance, self._tolerance, self._step.setting.state.failure, None, {})
 
     def doubt(self, seconds: float) -> str:
         judged = max(seconds - _SETTLING_SECONDS, LEAST_TICKS * TICK) if self._before else seconds
@@ -155,7 +157,7 @@ class _Foreseen:
 def _hoped_for(step: Step, pace: Pace) -> Expectation:
     """Streams get their ports, and so their paths, only in the lab. Their paths then add no chance."""
     expected = expectation_of(step, pace, None, {})
-    return replace(expected, variance=lambda _: np.zeros(len(step.matrix.network.links))) if pace.streams else expected
+    return without_chance(expected) if pace.streams else expected
 
 
 def _converging(before: Setting, after: Setting) -> float:

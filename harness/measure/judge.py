@@ -147,8 +147,8 @@ class _StageJudge:
         waiting = recording.link_waiting[:, self._draining]
         backlog = int((waiting[start] - waiting[self._end]).clip(min=0).sum())
         chance = Chance(self._step.matrix, self._pace, self.expected, backlog)
-        down = self._step.setting.links_down
-        return Power.of(chance, tolerance, down, recording.streams, recording.fibs[self._index])
+        failure = self._step.setting.state.failure
+        return Power.of(chance, tolerance, failure, recording.streams, recording.fibs[self._index])
 
     def _links(self, power: Power, start: int, end: int) -> Iterator[LinkReading]:
         recording = self._recording

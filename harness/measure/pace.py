@@ -10,7 +10,6 @@ from netmodel.errors import unknown
 from netmodel.limits import MAX_FLOWS, check_limit
 from netmodel.tunnels import AnyRouting
 from netmodel.units import format_rate
-from optimizer.graph.loads import offered_traffic
 
 # Ethernet, IP and UDP: a shaper counts them, iperf3's rate does not.
 HEADERS = 42
@@ -196,7 +195,7 @@ def choose_pace(
         network = routing.network
         if network.shared_capacity:
             raise InputError("a real link is full duplex, so traffic cannot be sent with shared capacity.")
-        carried = offered_traffic(routing, matrix.on(network).rates).sum()
+        carried = routing.forwarding.link_traffic(matrix.on(network).rates).sum()
         work = max(work, (_COST_AT_THE_ENDS * matrix.total + _COST_PER_HOP * carried) / 8)
         flows = max(flows, len(matrix.flows))
         slowest = min(slowest, network.capacities.min())

@@ -30,7 +30,7 @@ _UNFAIRNESS = 1.5
 _CAUSES = {
     "queue": "dropped by the queue of {}, which should have had room",
     "no route": "lost at {} for lack of a route",
-    "loop": "lost at {}, where their TTL ended",
+    "loop": "lost at {}, where the TTL ended",
     "discarded": "taken in by {} and not sent on",
 }
 
@@ -93,7 +93,7 @@ class PairJudge:
 
     def _way(self, pair: PairReading) -> Floats:
         """[link] the largest share of the pair's traffic that it carries in any stage."""
-        return np.asarray(np.max([expected.way(self._cell(pair)) for expected in self._expectations], axis=0))
+        return np.asarray(np.max([expected.way(*self._cell(pair)) for expected in self._expectations], axis=0))
 
     def _places(self, pair: PairReading, way: Floats) -> Iterator[str]:
         yield from (NO_PLACE, pair.source, host_link(pair.source), host_link(self._network.prefixes[pair.target]))

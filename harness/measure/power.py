@@ -8,16 +8,16 @@ from functools import lru_cache
 
 import numpy as np
 
-from fibbing import LieSet, predict_forwarding
-from fibbing.deployment import Failure
 from harness.measure.chance import Chance
 from harness.measure.expectation import by_destination
-from harness.measure.fluid import Prediction
 from harness.measure.recording import TICK, Fibs, Streams
 from netmodel import Network
 from netmodel.errors import listing
+from netmodel.failure import Failure
+from netmodel.loss import Prediction
 from netmodel.network import Bools
 from netmodel.routing import NextHops
+from netmodel.states import SplitState, plain_next_hops
 from scenarios import Tolerance
 from scenarios.limits import MAX_SECONDS
 
@@ -52,8 +52,9 @@ def summed_up(doubts: Iterable[tuple[str, str]]) -> list[str]:
 
 
 @lru_cache(maxsize=8)
-def _ecmp_forwarding(network: Network, down: Failure) -> NextHops:
-    return predict_forwarding(LieSet(network), failed=[(min(link), max(link)) for link in down])
+def _without_lies(network: Network, failure: Failure) -> tuple[SplitState, NextHops]:
+    next_hops = plain_next_hops(network, failure)
+    return SplitState(network, failure, next_hops), next_hops
 
 
 def _longer_than(seconds: float) -> Iterator[float]:
@@ -74,10 +75,10 @@ class Power:
     unlike_ecmp: float
 
     @classmethod
-    def of(cls, chance: Chance, tolerance: Tolerance, down: Failure, streams: Streams | None, fibs: Fibs) -> "Power":
-        """That of a stage in which these links are `down`."""
-        forwarding = _ecmp_forwarding(chance.matrix.network, down)
-        ecmp = by_destination(chance.matrix, chance.pace, forwarding, streams, fibs)
+    def of(cls, chance: Chance, tolerance: Tolerance, failure: Failure, streams: Streams | None, fibs: Fibs) -> "Power":
+        """That of a stage during this `failure`."""
+        state, next_hops = _without_lies(chance.matrix.network, failure)
+        ecmp = by_destination(state, next_hops, chance.matrix, chance.pace, streams, fibs)
         unlike = float(np.abs(ecmp.as_fluid.carried - chance.expected.as_fluid.carried).max())
         return cls(chance, tolerance, ecmp.prediction, unlike)
 

@@ -1,11 +1,17 @@
 """The prediction for per-flow splitting: each stream follows the one path that its hashes pick."""
 
 from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
 
-from harness.measure.fluid import MOST_HOPS, PathFlow
+import numpy as np
+
 from harness.measure.recording import Fibs, Streams
-from netmodel import Matrix
+from harness.measure.tunnels import last_turns
+from netmodel import Network, Tunnel
+from netmodel.loads import Forwarding, Path
+from netmodel.loss import HOP_LIMIT
 from netmodel.routing import NextHops
+from netmodel.tunnels import path_of
 
 
 def in_kernel_order(expected: NextHops, found: Fibs) -> Fibs:
@@ -20,24 +26,41 @@ def in_kernel_order(expected: NextHops, found: Fibs) -> Fibs:
     return ordered
 
 
-def stream_rates(matrix: Matrix, streams: Streams) -> list[float]:
-    """[stream] bit/s"""
-    counts = Counter(streams.cells)
-    return [float(matrix.rates[cell]) / counts[cell] for cell in streams.cells]
-
-
-def stream_paths(matrix: Matrix, streams: Streams, fibs: Fibs) -> list[PathFlow]:
+def streams_by_splits(network: Network, streams: Streams, fibs: Fibs) -> Forwarding:
     """The kernel gives the next hops of an entry equal parts of the hash's range, in their order."""
-    network = matrix.network
-    rates: dict[tuple[int, int, tuple[int, ...], bool], float] = defaultdict(float)
-    for cell, positions, rate in zip(streams.cells, streams.positions, stream_rates(matrix, streams), strict=True):
-        name = network.destinations[cell[1]]
-        router = network.routers[cell[0]]
-        table = fibs[name]
-        path: list[int] = []
-        while router in table and len(path) < MOST_HOPS:
-            hop = table[router][int(positions[network.router_index[router]] * len(table[router]))]
-            path.append(network.link_index[router, hop])
+    routes = []
+    for (source, destination), positions in zip(streams.cells, streams.positions, strict=True):
+        table = fibs[network.destinations[destination]]
+        router = network.routers[source]
+        links: list[int] = []
+        # A stream that has entered a loop stays in it until its TTL ends.
+        while router in table and len(links) < HOP_LIMIT:
+            hops = table[router]
+            hop = hops[int(positions[network.router_index[router]] * len(hops))]
+            links.append(network.link_index[router, hop])
             router = hop
-        rates[*cell, tuple(path), router == network.prefixes[name] and len(path) < MOST_HOPS] += rate
-    return [PathFlow(*way, rate) for way, rate in rates.items()]
+        routes.append(links)
+    return _over_routes(network, streams, routes)
+
+
+def streams_over_tunnels(network: Network, streams: Streams, tunnels: Iterable[Tunnel]) -> Forwarding:
+    """A head end gives each of a pair's tunnels a part of its turns, and a stream's hash picks one turn."""
+    by_pair = defaultdict(list)
+    for tunnel in tunnels:
+        by_pair[network.router_index[tunnel.source], network.destination_index[tunnel.destination]].append(tunnel)
+    routes: list[Sequence[int]] = []
+    for cell, turn in zip(streams.cells, streams.turns, strict=True):
+        if own := by_pair.get(cell):
+            chosen = own[np.searchsorted(last_turns(own), turn, side="right")]
+            routes.append(path_of(network, chosen).links)
+        else:
+            routes.append(())
+    return _over_routes(network, streams, routes)
+
+
+def _over_routes(network: Network, streams: Streams, routes: Sequence[Sequence[int]]) -> Forwarding:
+    """`routes` [stream] are the links that each one takes. A pair's streams have equal rates."""
+    of_pair = Counter(streams.cells)
+    on_route = Counter(zip(streams.cells, map(tuple, routes), strict=True))
+    paths = [Path(*cell, links, count / of_pair[cell]) for (cell, links), count in on_route.items()]
+    return Forwarding.over_paths(network, paths)

@@ -5,15 +5,15 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from fibbing import LieSet
-from fibbing.deployment import Deployment, Failure, controller_router
 from harness.measure.recording import TICK
-from harness.measure.tunnels import LabelPath, active_tunnels, label_path, label_routes
-from netmodel import InputError, Matrix, MatrixSet, Tunnel, TunnelRouting
+from harness.measure.tunnels import LabelPath, label_path, label_routes
+from netmodel import InputError, Matrix, MatrixSet, Tunnel
+from netmodel.failure import NO_FAILURE, DuplexLinks, Failure
 from netmodel.network import Pair
 from netmodel.routing import NextHops
-from optimizer import ecmp
-from scenarios.events import Event, Installed, Outage, check_times, interval_starts
+from netmodel.states import ForwardingState
+from scenarios.events import Event, check_times, failure_after, interval_starts
+from scenarios.installed import ForRouters, Installable, fibs_after, install
 
 # The wait after each step of a changeover. The lab's routers share the processors, and need some 30 µs for an LSA.
 _STEP_SECONDS = 0.15
@@ -24,19 +24,31 @@ _BIRD_TICK = 1
 
 @dataclass(frozen=True)
 class Setting:
-    """What the testbed is to be like, and the FIBs expected then. `playbook` is None for no controller.
+    """What the testbed is to be like, and where traffic should then go: the forwarding `state`.
 
+    `playbook` is None for no controller, and `forwarding` has the FIB entries that OSPF should compute.
     With `intra_area`, prefixes are announced as in plain OSPF, where no lie could beat them.
-    `paths` have static routes, and the head ends send into `tunnels`, which is None without any.
+    `paths` have static routes.
     """
 
-    links_down: Failure
-    routers_down: frozenset[str]
+    state: ForwardingState
     playbook: bytes | None
     forwarding: NextHops
     intra_area: bool = False
     paths: tuple[LabelPath, ...] = ()
-    tunnels: tuple[Tunnel, ...] | None = None
+
+    @cached_property
+    def links_down(self) -> DuplexLinks:
+        return self.state.failure.links_down(self.state.network)
+
+    @property
+    def routers_down(self) -> frozenset[str]:
+        return self.state.failure.routers
+
+    @cached_property
+    def tunnels(self) -> tuple[Tunnel, ...] | None:
+        """Those that the head ends send into; None if routers forward by destination."""
+        return self.state.active_tunnels()
 
     @property
     def entries(self) -> NextHops:
@@ -49,54 +61,45 @@ class Setting:
 
 
 @dataclass(frozen=True)
-class State:
-    """With `step_seconds`, the lies are brought in by a loop-free changeover."""
+class Situation:
+    """The scheme that a lab runs, and what is down. With `step_seconds`, lies come in by a loop-free changeover."""
 
-    installed: Installed
-    outage: Outage = Outage()  # noqa: RUF009
+    installed: ForRouters
+    failure: Failure = NO_FAILURE
     step_seconds: float | None = None
 
-    @cached_property
-    def deployment(self) -> Deployment:
-        """Beneath tunnels, OSPF hears no lie."""
-        if isinstance(self.installed, TunnelRouting):
-            return Deployment(ecmp(self.installed.network), LieSet(self.installed.network))
-        return self.installed
+    @classmethod
+    def of(cls, scheme: Installable) -> "Situation":
+        return cls(install(scheme).for_routers())
 
-    def after(self, event: Event) -> "State":
+    def after(self, event: Event) -> "Situation":
         if event.scheme is None:
-            return replace(self, outage=self.outage.after(event, self.deployment.routing.network))
+            return replace(self, failure=failure_after(event, self.failure, self.installed.network))
         if isinstance(event.scheme, str):
             raise InputError("an event's scheme must be a TunnelRouting or a Deployment; make one with fibbing.deploy.")
         return self.with_routing(event.scheme)
 
-    def with_routing(self, installed: Installed) -> "State":
+    def with_routing(self, scheme: Installable) -> "Situation":
+        installed = install(scheme).for_routers()
         if installed is self.installed:
             return self
-        if not isinstance(installed, Installed):
-            raise InputError("a scheme to switch to must be a TunnelRouting or a Deployment, as fibbing.deploy makes.")
-        state = replace(self, installed=installed)
-        if state.deployment.routing.network != self.deployment.routing.network:
+        if installed.network != self.installed.network:
             raise InputError("a scheme that is switched to in mid-traffic must have the same links and weights.")
-        return state
+        return replace(self, installed=installed)
 
     @cached_property
     def setting(self) -> Setting:
-        network = self.deployment.routing.network
-        outage = self.outage
-        down = outage.links_down(network)
-        playbook = replace(self.deployment.playbook(), step_seconds=self.step_seconds)
-        setting = Setting(
-            down,
-            outage.routers,
-            None if outage.controller else playbook.to_line(),
-            self.deployment.forwarding(down, None if outage.controller else controller_router(network)),
+        installed = self.installed
+        state = installed.after(self.failure)
+        playbook = replace(installed.ospf.playbook(), step_seconds=self.step_seconds)
+        # A pair that lost all its tunnels takes a path that is not among the scheme's.
+        tunnels = (*installed.tunnels, *(state.active_tunnels() or ()))
+        return Setting(
+            state,
+            None if self.failure.controller else playbook.to_line(),
+            fibs_after(installed.ospf, self.failure),
+            paths=tuple(dict.fromkeys(map(label_path, tunnels))),
         )
-        if not isinstance(self.installed, TunnelRouting):
-            return setting
-        active = active_tunnels(self.installed, down)
-        paths = dict.fromkeys(map(label_path, (*self.installed.paths, *active)))
-        return replace(setting, paths=tuple(paths), tunnels=active)
 
 
 @dataclass(frozen=True)
@@ -118,18 +121,19 @@ class Step:
         return f"At {self.time}" if self.time else f'After "{self.label}"' if self.label else ""
 
 
-def usual_step_seconds(schemes: Iterable[object], daemon: str = "frr") -> float:
-    """For changes among those of the schemes that tell lies."""
-    most = max((len(s.lies) * len(s.lies.network.routers) for s in schemes if isinstance(s, Deployment)), default=0)
+def usual_step_seconds(schemes: Iterable[Installable], daemon: str = "frr") -> float:
+    """For changes among these schemes."""
+    installed = (install(scheme) for scheme in schemes)
+    most = max(scheme.router_state().get("lies", 0) * len(scheme.network.routers) for scheme in installed)
     return round(_STEP_SECONDS + _SECONDS_PER_LSA * most + (0 if daemon == "frr" else _BIRD_TICK), 2)
 
 
 def steps(
-    state: State,
+    situation: Situation,
     traffic: Matrix | MatrixSet,
     seconds: float,
     events: Sequence[Event],
-    routings: Sequence[Installed] = (),
+    routings: Sequence[Installable] = (),
     step_seconds: float = 0,
 ) -> list[Step]:
     """The start of a phase, and one step for each time at which something happens.
@@ -145,20 +149,21 @@ def steps(
     if not 0 <= step_seconds < math.inf:
         raise InputError(f"step_seconds is {step_seconds}; it must be 0 or more.")
     if step_seconds and (events or routings):
-        state = replace(state, step_seconds=step_seconds)
+        situation = replace(situation, step_seconds=step_seconds)
     found: list[Step] = []
     lies = 0
     for number, at in enumerate(times):
         interval = min(number, len(starts) - 1)
         if routings and (not interval or routings[interval] is not routings[interval - 1]):
-            state = state.with_routing(routings[interval])
+            situation = situation.with_routing(routings[interval])
         due = [event for event in events if abs(event.at - at) < TICK / 2]
         for event in due:
-            state = state.after(event)
-        retold = bool(found) and found[-1].setting.playbook != state.setting.playbook
+            situation = situation.after(event)
+        retold = bool(found) and found[-1].setting.playbook != situation.setting.playbook
         label = ", ".join(map(str, due)) or ("new lies" if retold else "")
-        found.append(Step(at, label, state.setting, series.matrices[interval], series.labels[interval]))
-        lies += sum(map(len, (state.deployment.lies, *state.deployment.precomputed.values())))
+        found.append(Step(at, label, situation.setting, series.matrices[interval], series.labels[interval]))
+        ospf = situation.installed.ospf
+        lies += sum(map(len, (ospf.lies, *ospf.precomputed.values())))
     # Every path of the phase has its routes from the start, so only the head ends change in mid-traffic.
     paths = tuple(dict.fromkeys(path for step in found for path in step.setting.paths))
     # FRR recomputes external routes only a second after a failure, and a scheme with no lie needs none.

@@ -6,12 +6,11 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from fibbing.deployment import Failure
 from harness.measure.pace import TURNS
-from netmodel import Tunnel, TunnelRouting
+from netmodel import Tunnel
+from netmodel.failure import DuplexLinks
 from netmodel.network import Ints
 from netmodel.routing import NextHops
-from netmodel.tunnels import rerouted_tunnels
 
 # (destination, routers)
 LabelPath = tuple[str, tuple[str, ...]]
@@ -27,18 +26,12 @@ def title(path: LabelPath) -> str:
 
 
 @lru_cache(maxsize=2)
-def label_routes(paths: tuple[LabelPath, ...], down: Failure) -> NextHops:
+def label_routes(paths: tuple[LabelPath, ...], down: DuplexLinks) -> NextHops:
     """The kernel removes a static route whose link goes down."""
     return {
         title(path): {router: {hop: 1} for router, hop in pairwise(path[1]) if frozenset((router, hop)) not in down}
         for path in paths
     }
-
-
-def active_tunnels(routing: TunnelRouting, down: Failure) -> tuple[Tunnel, ...]:
-    """Those that carry traffic. A pair that is cut off has none."""
-    tunnels = rerouted_tunnels(routing, down) if down else routing.paths
-    return tuple(tunnel for tunnel in tunnels if tunnel.share)
 
 
 def last_turns(tunnels: Sequence[Tunnel]) -> Ints:

@@ -1,38 +1,45 @@
-"""How much the traffic on each link varies, when routers split whole datagrams and not a fluid."""
+"""How much the traffic on each link varies, when routers split whole datagrams and not a fluid.
 
-from collections.abc import Iterator, Sequence
+Every variance here is in (bit/s)², and is built from the chance that a datagram crosses a link, which the model of
+loads gives. Splitting at random is binomial. Splitting in turn errs only by the unfinished round. A full queue draws
+its victims without replacement.
+"""
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from harness.measure.fluid import PathFlow
 from netmodel import Matrix, Network
-from netmodel.network import Floats
+from netmodel.loads import Forwarding
+from netmodel.loss import HOP_LIMIT
+from netmodel.network import Floats, Ints
 
 
-def split_variance(matrix: Matrix, shares: Floats, draws: Floats) -> Floats:
-    """[link] the variance of the traffic, in (bit/s)², if each demand takes `draws` independent paths.
+def split_variance(forwarding: Forwarding, matrix: Matrix, draws: Floats, most: Floats | None = None) -> Floats:
+    """[link] the variance of the traffic, if each pair takes `draws` [router, destination] independent paths.
 
-    A demand d that crosses a link with probability p adds the binomial d²·p(1 − p)/draws.
+    A demand d that crosses a link with probability p adds the binomial d²·p(1 − p)/draws, but no more than `most`
+    [router, destination].
     """
-    variance = np.zeros(len(matrix.network.links))
-    for destination, (_, crossing) in enumerate(_crossings(matrix.network, shares)):
-        weight = matrix.rates[:, destination] ** 2 / np.maximum(draws[:, destination], 1)
-        variance += weight @ (crossing * (1 - crossing))
-    return variance
+    remote = matrix.network.remote.T
+    pairs, links, chances = _chances(forwarding, forwarding.entries)
+    weights = (matrix.rates**2 / np.maximum(draws, 1)).T[remote]
+    terms = weights[pairs] * chances * (1 - chances)
+    if most is not None:
+        terms = np.minimum(terms, most.T[remote][pairs])
+    return np.bincount(links, terms, len(matrix.network.links)).astype(float)
 
 
-def turn_variance(matrix: Matrix, shares: Floats, datagram: float, turns: int) -> Floats:
+def turn_variance(forwarding: Forwarding, matrix: Matrix, datagram: float, turns: int) -> Floats:
     """[link] the same, if routers deal datagrams out in a round of `turns`. One datagram adds `datagram` bit/s.
 
-    The error of a router that splits reaches every link behind it.
+    The error of a router that splits reaches every link that only some of its traffic crosses.
     """
-    network = matrix.network
-    variance = np.zeros(len(network.links))
-    for rates, row, (visits, crossing) in zip(matrix.rates.T, shares, _crossings(network, shares), strict=True):
-        traffic = rates @ visits
-        splits = (np.bincount(network.tails, row > 0, len(network.routers)) > 1) & (traffic > 0)
-        variance += (splits * round_variance(traffic, datagram, turns)) @ ((crossing > 0) & (crossing < 1))
-    return variance
+    traffic = forwarding.place_traffic(matrix.rates, HOP_LIMIT)
+    ways_on = np.bincount(forwarding.tails, minlength=forwarding.places)
+    splitting = np.flatnonzero((ways_on > 1) & (traffic > 0))
+    places, links, chances = _chances(forwarding, splitting)
+    errors = round_variance(traffic[splitting], datagram, turns)
+    return np.bincount(links, errors[places] * (chances < 1), len(matrix.network.links)).astype(float)
 
 
 def round_variance(traffic: Floats, datagram: float, turns: int) -> Floats:
@@ -50,35 +57,20 @@ def drop_variance(network: Network, offered: Floats, following: Floats) -> Float
     return np.asarray((network.capacities * dropped) @ (following * (1 - following)).clip(min=0))
 
 
-def following_by_destination(matrix: Matrix, shares: Floats) -> Floats:
-    network = matrix.network
-    onward = np.zeros((len(network.links),) * 2)
-    traffic = np.zeros(len(network.links))
-    for rates, (_, crossing) in zip(matrix.rates.T, _crossings(network, shares), strict=True):
-        own = rates @ crossing
-        onward += own[:, None] * crossing[network.heads]
-        traffic += own
-    return np.asarray(onward / np.where(traffic > 0, traffic, 1)[:, None])
+def following(forwarding: Forwarding, matrix: Matrix) -> Floats:
+    """[link, link] the share of the first link's traffic that goes on to cross the second."""
+    count = len(matrix.network.links)
+    on_arcs = forwarding.place_traffic(matrix.rates, HOP_LIMIT)[forwarding.tails] * forwarding.shares
+    # [link, place] the traffic that a link brings to a place, and [place, link] where it goes from there.
+    brought = csr_array((on_arcs, (forwarding.links, forwarding.heads)), (count, forwarding.places))
+    places, links, chances = _chances(forwarding, np.arange(forwarding.places))
+    onward = csr_array((chances, (places, links)), (forwarding.places, count))
+    traffic = np.bincount(forwarding.links, on_arcs, count)
+    return np.asarray((brought @ onward).toarray() / np.where(traffic > 0, traffic, 1)[:, None])
 
 
-def following_on_paths(network: Network, paths: Sequence[PathFlow]) -> Floats:
-    onward = np.zeros((len(network.links),) * 2)
-    traffic = np.zeros(len(network.links))
-    for path in paths:
-        for place, link in enumerate(path.links):
-            onward[link, path.links[place + 1 :]] += path.rate
-            traffic[link] += path.rate
-    return np.asarray(onward / np.where(traffic > 0, traffic, 1)[:, None])
-
-
-def _crossings(network: Network, shares: Floats) -> Iterator[tuple[Floats, Floats]]:
-    """Per destination, for traffic from each router: ([router, router] its visits, [router, link] its crossings)."""
-    size = len(network.routers)
-    for row in shares:
-        step = np.zeros((size, size))
-        step[network.tails, network.heads] = row
-        visits = np.eye(size)
-        for _ in range(6):  # (I + P)(I + P²)…(I + P³²) sums all paths of under 64 hops, loops included.
-            visits = visits + visits @ step
-            step = step @ step
-        yield visits, np.minimum(visits[:, network.tails] * row, 1)
+def _chances(forwarding: Forwarding, starts: Ints) -> tuple[Ints, Ints, Floats]:
+    """(a position in `starts`, a link, the chance to get from one to the other), wherever there is a chance."""
+    crossings = forwarding.crossings(starts, HOP_LIMIT).tocoo()
+    # In a loop, a datagram crosses a link more than once.
+    return crossings.row, crossings.col, np.minimum(crossings.data, 1)

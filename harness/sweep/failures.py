@@ -4,49 +4,44 @@ import statistics
 from collections.abc import Sequence
 from functools import partial
 
-from fibbing.deployment import Policy
 from harness.sweep.replay import Sample
-from netmodel import InputError, Network
+from netmodel import Network
+from netmodel.failure import Failure, duplex_links
 from netmodel.formats.storage import Document
-from netmodel.network import Pair
-from netmodel.tunnels import AnyRouting
-from optimizer import utilization
 from optimizer.graph.dags import all_links
 from optimizer.lp.optimum import Optimum
 from optimizer.solve import Options
+from scenarios.installed import Installed, install
 from scenarios.plan import replanned
 from scenarios.schemes import SchemeSpec
-from scenarios.single_failures import duplex_links, rerouted, stranded
 
 
 def failure_scores(samples: Sequence[Sample], spec: SchemeSpec, options: Options) -> Document:
     """A failure that cuts the network in two has no optimum, and is left out."""
-    network = samples[0][1].network
+    network = samples[0].matrix.network
+    failures = {link: Failure.of([link]) for link in duplex_links(network)}
+    # Samples that follow each other often share their update.
+    updates = {id(sample.update): sample.update for sample in samples}
+    installed = {}
+    for key, update in updates.items():
+        recover = partial(replanned, spec, update.demands, options)
+        installed[key] = install(update.routing).reacting(spec.on_failure or "withdraw", recover, failures.values())
+
     rows = []
-    for link in duplex_links(network):
-        try:
-            left = network.without(links=[link])
-        except InputError:
-            continue
-        rows.append({"source": link[0], "target": link[1], **_score(samples, link, left, spec, options)})
+    for (source, target), failure in failures.items():
+        if left := failure.left_of(network):
+            rows.append({"source": source, "target": target, **_score(samples, installed, failure, left)})
     scores = [row["score"] for row in rows]
     if not scores or None in scores:
         return {"failures": rows, "failure_loops": scores.count(None)}
     return {"failures": rows, "failure_loops": 0, "failure_mean": statistics.fmean(scores), "failure_max": max(scores)}
 
 
-def _score(samples: Sequence[Sample], link: Pair, left: Network, spec: SchemeSpec, options: Options) -> Document:
-    """The mean of the MLU over the optimal MLU without the link; None if kept lies loop."""
+def _score(samples: Sequence[Sample], installed: dict[int, Installed], failure: Failure, left: Network) -> Document:
+    """The mean of the MLU over the optimal MLU of what is `left`; None if kept lies loop."""
+    states = {key: scheme.after(failure) for key, scheme in installed.items()}
+    if not all(state.delivers() for state in states.values()):
+        return {"score": None}
     best = Optimum(left, all_links(left))
-    scores = []
-    policy: Policy = spec.on_failure or "withdraw"
-    after: dict[int, AnyRouting | None] = {}
-    for update, matrix in samples:
-        if id(update) not in after:
-            after[id(update)] = rerouted(
-                update.routing, link, policy, partial(replanned, spec, update.demands, options)
-            )
-        if (routing := after[id(update)]) is None:
-            return {"score": None}
-        scores.append(max(utilization(routing, matrix).values()) / best.utilization(matrix.rates))
-    return {"score": statistics.fmean(scores), "stranded": max(len(stranded(u.routing, link)) for u, _ in samples)}
+    scores = [states[id(update)].mlu(matrix) / best.utilization(matrix.rates) for update, matrix in samples]
+    return {"score": statistics.fmean(scores), "stranded": max(len(state.stranded()) for state in states.values())}

@@ -2,33 +2,28 @@
 
 import statistics
 from collections.abc import Iterable
-from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fibbing import compile_lies
-from netmodel import Bounds, InputError, Matrix, MatrixSet, TunnelRouting
+from netmodel import Bounds, Matrix, MatrixSet
 from netmodel.formats.storage import Document
+from netmodel.loads import link_utilization
 from netmodel.network import Floats
-from netmodel.tunnels import AnyRouting
 from optimizer.graph.dags import all_links
-from optimizer.graph.loads import crossings, link_utilization
 from optimizer.lp.optimum import Optimum
+from scenarios.installed import install
 from scenarios.replay import Update
 
 # Failures are scored, and lies counted, at this many evenly spaced intervals.
 _SAMPLES = 24
-Sample = tuple[Update, Matrix]
 
 
-def state_of(routing: AnyRouting) -> dict[str, int]:
-    """What the routers must hold. Nothing is said of splits that no lies could install."""
-    if isinstance(routing, TunnelRouting):
-        return {"tunnels": len(routing.paths)}
-    with suppress(InputError):
-        return {"lies": len(compile_lies(routing))}
-    return {}
+class Sample(NamedTuple):
+    """An interval's traffic, and the update that is in force."""
+
+    update: Update
+    matrix: Matrix
 
 
 def replay(updates: Iterable[Update], fitted: Bounds | MatrixSet, series: MatrixSet) -> tuple[Document, list[Sample]]:
@@ -45,7 +40,7 @@ def replay(updates: Iterable[Update], fitted: Bounds | MatrixSet, series: Matrix
         demands = matrix.rates.T[network.remote.T]
         moved = churn.follow(update, demands)
         if index in sampled:
-            samples.append((update, matrix))
+            samples.append(Sample(update, matrix))
         if matrix.total:
             mlu = float(link_utilization(network, demands @ churn.crossings).max())
             outside = float(bounds.outside(matrix)[network.remote].mean())
@@ -53,7 +48,8 @@ def replay(updates: Iterable[Update], fitted: Bounds | MatrixSet, series: Matrix
             intervals.append(
                 {"time": label, "utilization": mlu, "relative": relative, "outside": outside, "moved": moved}
             )
-    states = [state_of(update.routing) for update in {id(update): update for update, _ in samples}.values()]
+    routings = {id(update): update.routing for update, _ in samples}
+    states = [install(routing).router_state() for routing in routings.values()]
     figures = {
         **_scores([interval["relative"] for interval in intervals]),
         "intervals_outside": statistics.fmean(interval["outside"] > 0 for interval in intervals),
@@ -87,7 +83,7 @@ class _Churn:
         if update is self._update:
             return 0.0
         before = self.crossings
-        self.crossings = crossings(update.routing)
+        self.crossings = update.routing.forwarding.crossings().toarray()
         self._update = update
         self.seconds.append(update.seconds)
         shifts = np.abs(self.crossings - before).max(axis=1) if before.size else np.zeros(len(demands))

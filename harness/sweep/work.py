@@ -15,7 +15,7 @@ from harness.lab.live import Lab
 from harness.lab.retakes import RETAKES
 from harness.measure.measurement import Measurement, overall
 from harness.sweep.failures import failure_scores
-from harness.sweep.replay import replay, state_of
+from harness.sweep.replay import replay
 from netmodel import CheckError, CoyoteError, MachineError, Network
 from netmodel.demands import history
 from netmodel.formats.storage import Document
@@ -24,6 +24,7 @@ from optimizer.clock import Clock
 from optimizer.scheme import Scheme
 from optimizer.solve import Options
 from scenarios.inputs import reweighted
+from scenarios.installed import install
 from scenarios.replay import Trace, Update, updates
 from scenarios.schemes import SchemeSpec
 from scenarios.sweep import Task, version_for
@@ -60,7 +61,7 @@ def _figures(task: Task) -> Document:
         "ratio": solution.ratio,
         "exact": solution.worst.exact,
         "stretch": stretch(solution.routing),
-        **state_of(solution.routing),
+        **install(solution.routing).router_state(),
         "notes": list(solution.routing.network.notes),
     }
     if task.replay:

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from netmodel.loads import router_traffic
 from netmodel.network import Bools, Floats
 from optimizer.clock import Clock
 from optimizer.descent import kernel
 from optimizer.descent.lbfgs import minimize
 from optimizer.descent.objective import Objective
 from optimizer.graph.dags import ecmp_shares, normalized, router_totals
-from optimizer.graph.loads import router_traffic
 from optimizer.problem import Problem
 
 FULL = (8, 16, 32, 64, 128, 256, 512, 1024, 2048)

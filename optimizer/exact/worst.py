@@ -6,7 +6,7 @@ import numpy as np
 
 from netmodel import Demands, Matrix, Routing
 from netmodel.network import Floats, Pair
-from netmodel.tunnels import AnyRouting, tunnel_crossings
+from netmodel.tunnels import AnyRouting
 from optimizer.clock import Clock, Progress
 from optimizer.exact.link import CLOSE, LinkProgram
 from optimizer.graph.dags import GivenDags
@@ -115,7 +115,7 @@ def worst_case(
 def worst_of(problem: Problem, routing: AnyRouting, clock: Clock) -> WorstCase:
     if isinstance(routing, Routing):
         return find_worst(problem, routing.shares, None, clock)
-    return worst_of_loads(problem, (tunnel_crossings(routing) @ problem.draws).toarray(), clock)
+    return worst_of_loads(problem, problem.unit_loads_of(routing.forwarding), clock)
 
 
 def rate(problem: Problem, shares: Floats, prices: Floats | None, clock: Clock) -> Rated:

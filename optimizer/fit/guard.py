@@ -13,9 +13,9 @@ from optimizer.clock import Clock
 from optimizer.descent.joint import first_point
 from optimizer.exact.link import LinkProgram
 from optimizer.exact.worst import Rated, rate
-from optimizer.fit.objective import Goal
+from optimizer.fit.objective import FitGoal
 from optimizer.fit.samples import by_router
-from optimizer.fit.search import Search
+from optimizer.fit.search import FitSearch
 from optimizer.fit.splits import dags_around, descend
 from optimizer.graph.dags import all_links, ecmp_shares
 from optimizer.lp.highs import OutOfTimeError
@@ -38,10 +38,10 @@ def rated_shares(rated: Rated) -> Floats:
     return cast(Routing, rated.routing).shares
 
 
-class Guard:
+class RatioGuard:
     """A `limit` on the performance ratio over the demands of `problem`. None stands for ECMP's ratio."""
 
-    def __init__(self, problem: Problem, limit: float | None, search: Search, goal: Goal, clock: Clock) -> None:
+    def __init__(self, problem: Problem, limit: float | None, search: FitSearch, goal: FitGoal, clock: Clock) -> None:
         self._problem = problem
         self._search = search
         self._goal = replace(goal, problem=problem)

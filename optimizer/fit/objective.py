@@ -20,7 +20,7 @@ _PENALTY = 5.0
 
 
 @dataclass(frozen=True)
-class Goal:
+class FitGoal:
     """The least mean score over `samples` [destination, router, matrix], whose optima are about 1.
 
     Each lie counts as `lie_cost` of score. The performance ratio over the demands of `problem` should not pass `limit`.
@@ -38,7 +38,7 @@ class MeanScore(Objective):
     The ratio is the smooth bound by prices that `Objective` gives.
     """
 
-    def __init__(self, goal: Goal, dags: Bools) -> None:
+    def __init__(self, goal: FitGoal, dags: Bools) -> None:
         super().__init__(goal.problem, dags)
         self._goal = goal
         rows = goal.samples.reshape(-1, goal.samples.shape[2])
@@ -101,6 +101,6 @@ class MeanScore(Objective):
 class ScoreDescent(Descent):
     """Descends toward a goal inside one set of DAGs."""
 
-    def __init__(self, goal: Goal, dags: Bools) -> None:
+    def __init__(self, goal: FitGoal, dags: Bools) -> None:
         super().__init__(goal.problem, dags)
         self.objective = MeanScore(goal, dags)

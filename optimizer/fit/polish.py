@@ -5,12 +5,12 @@ from functools import lru_cache
 import numpy as np
 
 from netmodel.limits import MAX_NEXT_HOPS
+from netmodel.loads import unit_flows
 from netmodel.network import Floats, Ints
 from optimizer.clock import Clock
 from optimizer.fit import kernel
-from optimizer.fit.objective import SQUARINGS, Goal
+from optimizer.fit.objective import SQUARINGS, FitGoal
 from optimizer.graph.dags import ecmp_shares
-from optimizer.graph.loads import visits
 from optimizer.rounding.limits import HopLimits
 
 _PASSES = 6
@@ -24,7 +24,7 @@ class Polish:
     An MLU above the goal's limit under one of the `cuts` [destination, router, matrix] is penalised.
     """
 
-    def __init__(self, goal: Goal, limits: HopLimits, before: Floats | None, cuts: Floats | None = None) -> None:
+    def __init__(self, goal: FitGoal, limits: HopLimits, before: Floats | None, cuts: Floats | None = None) -> None:
         problem = goal.problem
         network = goal.problem.network
         self._goal = goal
@@ -68,8 +68,8 @@ class Polish:
 
     def _tables(self, row: Floats) -> tuple[Floats, Floats]:
         """For one destination: ([source, router] visits, [source, resource] utilization per unit of demand)."""
-        passes = visits(self._network, row)
-        return passes, passes[:, self._network.tails] * row @ self._draws
+        flows = unit_flows(self._network, row)
+        return flows.visits, flows.crossings @ self._draws
 
     def _move(self, row: Floats, destination: int, router: int, passes: Floats, loads: Floats) -> bool:
         """Give one router its best splits; whether they are new."""

@@ -7,7 +7,7 @@ import numpy as np
 from netmodel.network import Bools, Floats
 from optimizer.clock import Clock
 from optimizer.descent.joint import Point, first_point
-from optimizer.fit.objective import Goal, ScoreDescent
+from optimizer.fit.objective import FitGoal, ScoreDescent
 from optimizer.fit.polish import Polish
 from optimizer.fit.splits import dags_around, descend
 from optimizer.graph.dags import normalized
@@ -23,14 +23,14 @@ _NEGLIGIBLE_SHARE = 1e-5
 
 
 @dataclass(frozen=True)
-class Search:
+class FitSearch:
     """`before` [destination, link] are the shares in use, if this is a refit."""
 
     limits: HopLimits | None
     seed: int
     before: Floats | None
 
-    def fitted(self, goal: Goal, clock: Clock) -> Floats:
+    def fitted(self, goal: FitGoal, clock: Clock) -> Floats:
         dags, point = self.ideal(goal, clock.part(0.6))
         shares = self.rounded(goal, dags, point, clock.part(0.5))
         if self.before is None or self.limits is None:
@@ -39,7 +39,7 @@ class Search:
         polish = Polish(goal, self.limits, self.before)
         return min(polish.run(self.before, clock.part(0.5)), polish.run(shares, clock), key=polish.cost)
 
-    def ideal(self, goal: Goal, clock: Clock) -> tuple[Bools, Point]:
+    def ideal(self, goal: FitGoal, clock: Clock) -> tuple[Bools, Point]:
         """The best of several descents. Which way the links point is what traps a single one."""
         starts = self._starts(goal.problem)
         found = []
@@ -49,12 +49,12 @@ class Search:
             found.append(descend(goal, dags, point, schedule, self.seed + number, part))
         return min(found, key=lambda pair: pair[1].value)
 
-    def rounded(self, goal: Goal, dags: Bools, point: Point, clock: Clock) -> Floats:
+    def rounded(self, goal: FitGoal, dags: Bools, point: Point, clock: Clock) -> Floats:
         if self.limits is None:
             return normalized(goal.problem.network, np.where(point.shares < _NEGLIGIBLE_SHARE, 0, point.shares))
         return round_splits(ScoreDescent(goal, dags), point, self.limits, 1, self.seed, clock).shares
 
-    def polished(self, goal: Goal, shares: Floats, clock: Clock, cuts: Floats | None = None) -> Floats:
+    def polished(self, goal: FitGoal, shares: Floats, clock: Clock, cuts: Floats | None = None) -> Floats:
         if self.limits is None:
             return shares
         return Polish(goal, self.limits, self.before, cuts).run(shares, clock)

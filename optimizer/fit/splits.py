@@ -10,7 +10,7 @@ from netmodel.network import Bools, Floats
 from optimizer.clock import Clock
 from optimizer.descent.joint import Point
 from optimizer.descent.reorient import turned_dags
-from optimizer.fit.objective import Goal, ScoreDescent
+from optimizer.fit.objective import FitGoal, ScoreDescent
 from optimizer.graph.dags import normalized
 
 # How much a reversal's promised gain counts against the traffic that it displaces.
@@ -20,7 +20,7 @@ _NEW_SHARE = 0.03
 
 
 def descend(
-    goal: Goal, dags: Bools, point: Point, schedule: Sequence[int], seed: int, clock: Clock
+    goal: FitGoal, dags: Bools, point: Point, schedule: Sequence[int], seed: int, clock: Clock
 ) -> tuple[Bools, Point]:
     """At each sharpness, try new DAGs and keep those that help."""
     network = goal.problem.network

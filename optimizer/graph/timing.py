@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from netmodel import Network
+from netmodel.loads import unit_flows
 from netmodel.network import Floats
 from optimizer.clock import Clock, Progress
 from optimizer.graph.dags import ecmp_shares
-from optimizer.graph.loads import visits
 
 # A step of a descent, or a proven bound on a ratio, goes over all pairs and links about this often.
 _PASSES = 3
@@ -30,5 +30,5 @@ def clock_for(network: Network, seconds: float | None, report: Progress | None =
 def _seconds_for_loads(network: Network, shares: Floats) -> float:
     """How long this machine takes to find the loads toward one destination."""
     start = time.perf_counter()
-    np.matmul(visits(network, shares), np.ones((len(network.routers), len(network.links))))
+    np.matmul(unit_flows(network, shares).visits, np.ones((len(network.routers), len(network.links))))
     return time.perf_counter() - start

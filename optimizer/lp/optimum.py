@@ -3,10 +3,10 @@
 import numpy as np
 
 from netmodel import InputError, Matrix, Network
+from netmodel.loads import Forwarding, resources_of
 from netmodel.network import Bools, Floats
 from optimizer.clock import Clock
 from optimizer.graph.dags import all_links, ecmp_shares, has_loop, normalized, router_totals
-from optimizer.graph.loads import link_traffic, resources_of
 from optimizer.lp.certificate import EXACT, Certificate, check_span, uncertified
 from optimizer.lp.flows import FlowRows
 from optimizer.lp.highs import INFINITY, Reals
@@ -49,7 +49,8 @@ class Optimum:
         try:
             for answer in self._program.answers(np.append(lengths, 0), clock.left):
                 shares = self._splits(self._rows.flows(answer), 1e-10 * min(least, 1))
-                traffic = np.bincount(self._resources, link_traffic(network, shares, rates / rates.max()))
+                on_links = Forwarding.by_splits(network, shares).link_traffic(rates / rates.max())
+                traffic = np.bincount(self._resources, on_links)
                 reached = float((traffic / self._capacity).max())
                 if reached <= least * (1 + EXACT / 10) and not has_loop(network, shares > 0):
                     return shares

@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from netmodel import Network
+from netmodel.loads import unit_flows
 from netmodel.network import Floats
-from optimizer.graph.loads import visits
 from optimizer.paths.tunnels import PathShares
 
 _NOISE = 1e-13
@@ -26,13 +26,12 @@ class Dag:
             self._links.setdefault(tail, []).append(link)
 
     @cached_property
-    def _visits(self) -> Floats:
-        return visits(self._network, self._shares)
+    def _crossings(self) -> Floats:
+        return unit_flows(self._network, self._shares).crossings
 
     def crossings(self) -> Floats:
         """[source, link] the share of each source's traffic that crosses each link."""
-        crossed = self._visits[:, self._network.tails] * self._shares
-        return np.where(crossed > _NOISE, crossed, 0)
+        return np.where(self._crossings > _NOISE, self._crossings, 0)
 
     def paths(self, source: int) -> PathShares:
         """Each path empties a link, so there are no more paths than links, however many the DAG holds."""
@@ -44,7 +43,7 @@ class Dag:
         return self._peeled(source)
 
     def _peeled(self, source: int) -> PathShares:
-        left: list[float] = (self._visits[source, self._network.tails] * self._shares).tolist()
+        left: list[float] = self._crossings[source].tolist()
         found: PathShares = {}
         while True:
             path = [source]

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from netmodel import Network
+from netmodel.loads import resources_of
 from netmodel.network import Floats, Ints
 from optimizer.clock import Clock
-from optimizer.graph.loads import resources_of
 from optimizer.lp.highs import INFINITY, Answer, LinearProgram, OutOfTimeError
 
 # How much MLU shorter routes may cost: the solver's own error.

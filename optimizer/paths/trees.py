@@ -8,9 +8,9 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from netmodel import Network
+from netmodel.loads import resources_of
 from netmodel.network import Floats, Ints
 from optimizer.clock import Clock
-from optimizer.graph.loads import resources_of
 from optimizer.paths.tunnels import Ends, Path, PathShares, joined, router_pairs, traced
 
 _GROWTH = 0.1

@@ -9,10 +9,10 @@ from itertools import product
 
 import numpy as np
 
+from netmodel.loads import unit_flows
 from netmodel.network import Bools, Floats, Ints
 from optimizer.clock import Clock
 from optimizer.exact.link import LinkProgram
-from optimizer.graph.loads import visits
 from optimizer.jit import Singles, compiled
 from optimizer.lp.highs import OutOfTimeError
 from optimizer.problem import Problem
@@ -91,7 +91,7 @@ class _Cuts:
         rates = np.zeros(shape)
         onward[problem.destinations, problem.sources] = problem.unit_loads(shares)[:, resources]
         rates[problem.destinations, problem.sources] = demands.T
-        passing = np.array([visits(network, row).T @ sent for row, sent in zip(shares, rates, strict=True)])
+        passing = np.array([unit_flows(network, row).visits.T @ sent for row, sent in zip(shares, rates, strict=True)])
         own = (problem.resources[:, None] == resources) / problem.capacity[resources]
         slopes = passing[:, network.tails] * (onward[:, network.heads] + own)
         return (rates * onward).sum(axis=(0, 1)), slopes

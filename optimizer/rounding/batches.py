@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from netmodel.loads import router_traffic
 from netmodel.network import Bools, Floats
 from optimizer.clock import Clock
 from optimizer.descent.joint import Descent, Point
-from optimizer.graph.loads import router_traffic
 from optimizer.rounding.limits import HopLimits
 from optimizer.rounding.nearest import nearest
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from netmodel import InputError, Network, Routing
 from netmodel.network import Bools, Ints
-from netmodel.tunnels import AnyRouting
+from netmodel.tunnels import AnyRouting, by_destination
 from optimizer.graph.dags import shortest_path_dags
 
 
@@ -76,9 +76,7 @@ def hop_counts(routing: Routing) -> Ints:
 
 def count_lies(routing: AnyRouting) -> int | None:
     """None for what lies cannot install: tunnels, and shares that are not whole next hops."""
-    if not isinstance(routing, Routing):
-        return None
     try:
-        return total_lies(Ospf.of(routing.network), hop_counts(routing))
+        return total_lies(Ospf.of(routing.network), hop_counts(by_destination(routing)))
     except InputError:
         return None

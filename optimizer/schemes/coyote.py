@@ -29,14 +29,14 @@ def route(
 
 def solve(problem: Problem, limits: HopLimits | None, solver: str, seed: int, clock: Clock) -> Rated:
     """The search's routing, or ECMP if that is as good: it needs no lies."""
-    from optimizer.search.splits import Search
+    from optimizer.search.splits import SplitSearch
 
     plain = ecmp_shares(problem.network, problem.dags)
     searching = clock.sparing(1).part(0.7)
     usable = even_splits_fit(problem.network, plain, limits)
     if usable and searching.expired:
         return rate(problem, plain, None, clock)
-    point = Search(problem, limits, seed).coyote(solver, searching)
+    point = SplitSearch(problem, limits, seed).coyote(solver, searching)
     found = rate(problem, point.shares, point.prices, clock.sparing(1))
     if not usable:
         return found

@@ -36,10 +36,10 @@ def route(
     `normalize`: by default ECMP's own, and inf for no limit. `noise` is how far the future may stray
     from the series, in units of the series' spread. `lie_cost` is the mean score that a lie must save.
     """
-    from optimizer.fit.guard import Guard, rated_shares
-    from optimizer.fit.objective import Goal
+    from optimizer.fit.guard import RatioGuard, rated_shares
+    from optimizer.fit.objective import FitGoal
     from optimizer.fit.samples import draw_samples
-    from optimizer.fit.search import Search
+    from optimizer.fit.search import FitSearch
 
     problem = Problem(network, demands, normalize, dags)
     past = history(demands)
@@ -48,11 +48,11 @@ def route(
     limits = budget.limits
     first = budget.before(clock)
     before = memory.get("shares") if memory.get("for") == (network, limits) else None
-    search = Search(limits, seed, before)
+    search = FitSearch(limits, seed, before)
     robust = partial(coyote_plus.solve, problem, limits, "descent", seed)
     with threadpool_limits(1):
-        goal = Goal(series, draw_samples(series, noise, seed), lie_cost)
-        held = Guard(problem, guard, search, goal, first.part(0.2))
+        goal = FitGoal(series, draw_samples(series, noise, seed), lie_cost)
+        held = RatioGuard(problem, guard, search, goal, first.part(0.2))
         found = rate(problem, search.fitted(goal, first.part(0.5)), None, first.part(0.5))
         found = held.enforce(found, robust, first)
         # What the budget leaves is not remembered, or the next front would depend on it.

@@ -29,11 +29,11 @@ def route(
 
 
 def solve(problem: Problem, limits: HopLimits | None, solver: str, seed: int, clock: Clock) -> Rated:
-    from optimizer.search.splits import Search
+    from optimizer.search.splits import SplitSearch
 
     plain = coyote.solve(problem, limits, solver, seed, clock.part(0.35))
     if (searching := clock.sparing(1).part(0.75)).expired:
         return plain
-    point = Search(problem, limits, seed).coyote_plus(searching)
+    point = SplitSearch(problem, limits, seed).coyote_plus(searching)
     found = rate(problem, point.shares, point.prices, clock)
     return found if found.worst.ratio < plain.worst.ratio else plain

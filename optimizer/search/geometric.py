@@ -12,12 +12,12 @@ import numpy as np
 from scipy import sparse
 
 from netmodel import SolverError
+from netmodel.loads import unit_flows
 from netmodel.network import Floats, Ints
 from optimizer.clock import Clock
 from optimizer.descent.joint import first_point
 from optimizer.exact.duality import minimize_ratio, ratio_constraints
 from optimizer.graph.dags import normalized
-from optimizer.graph.loads import visits
 from optimizer.lp.highs import OutOfTimeError
 from optimizer.problem import Problem
 
@@ -78,7 +78,8 @@ def _flow_constraints(
     network = problem.network
     size = len(problem.network.routers)
     destinations, links = np.nonzero(problem.dags)
-    reaches = np.array([visits(network, row) > 1e-13 for row in shares])[problem.destinations, problem.sources]
+    visits = np.array([unit_flows(network, row).visits for row in shares])
+    reaches = (visits > 1e-13)[problem.destinations, problem.sources]
     # One term for each pair and each arc of its destination's DAG that the pair's traffic can enter.
     pairs, arcs = np.nonzero((problem.destinations[:, None] == destinations) & reaches[:, network.tails[links]])
     tails = network.tails[links[arcs]]

@@ -24,7 +24,7 @@ _PASSES = 8
 
 
 @dataclass(frozen=True)
-class Search:
+class SplitSearch:
     problem: Problem
     limits: HopLimits | None
     seed: int

@@ -131,7 +131,7 @@ def faults_of_one_pair(live):
     return {
         "no route": (rule("unreachable"), "lost at s1 for lack of a route"),
         "a black hole": (rule("blackhole"), "taken in by s1 and not sent on"),
-        "a TTL of 1": (at_t("prerouting", "ip ttl set 1"), "lost at t, where their TTL ended"),
+        "a TTL of 1": (at_t("prerouting", "ip ttl set 1"), "lost at t, where the TTL ended"),
         "a filter": (at_t("forward", "udp length > 20 numgen inc mod 25 0 drop"), "taken in by t and not sent on"),
     }
 

@@ -3,7 +3,6 @@ from dataclasses import replace
 import pytest
 
 from netmodel import InputError, Tunnel, TunnelRouting
-from netmodel.tunnels import tunnel_crossings
 from tests.builders import duplex
 
 SQUARE = duplex(*((*ends, 1e6) for ends in ("ab", "bt", "ac", "ct", "at")), prefixes={"t": "t"})
@@ -42,7 +41,7 @@ def test_a_path_listed_twice_gets_both_shares():
 
 
 def test_crossings_add_up_the_paths_of_a_pair():
-    crossings = tunnel_crossings(over(at=0.25, abt=0.75)).toarray()
+    crossings = over(at=0.25, abt=0.75).forwarding.crossings().toarray()
     assert {"".join(SQUARE.links[i].pair): x for i, x in enumerate(crossings[0]) if x} == {
         "at": 0.25,
         "ab": 0.75,

@@ -107,7 +107,7 @@ def test_the_running_example_has_the_papers_ratios_and_one_lie():
     schemes = make_plan(load_scenario("running-example")).schemes
     ratios = [scheme.solution.ratio for scheme in schemes.values()]
     assert ratios == pytest.approx([3 / 2, 4 / 3, math.sqrt(5) - 1], abs=1e-3)
-    assert len(schemes["fig1c"].deployment.lies) == 1
+    assert len(schemes["fig1c"].installed.ospf.lies) == 1
 
 
 def test_the_papers_splits_come_out_even():

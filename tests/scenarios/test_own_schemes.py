@@ -46,7 +46,7 @@ def test_a_function_weights_and_a_routing_are_schemes_like_any_other(plan, write
     assert len(schemes) == 4
     for scheme in schemes.values():
         assert scheme.solution.routing.splits["c"]["a"] == {"b": 0.5, "c": 0.5}
-        assert len(scheme.deployment.lies) == 0
+        assert len(scheme.installed.ospf.lies) == 0
 
 
 def test_an_entry_point_is_a_scheme(cli, write, monkeypatch, tmp_path):

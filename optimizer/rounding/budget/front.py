@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from netmodel import Routing
+from netmodel.loads import router_traffic
 from netmodel.network import Bools, Floats, Ints
 from optimizer.clock import Clock
 from optimizer.graph.dags import ecmp_shares, router_totals
-from optimizer.graph.loads import router_traffic
 from optimizer.problem import Problem
 from optimizer.rounding.budget.estimates import Fit
 from optimizer.rounding.budget.moves import Moves

@@ -43,9 +43,9 @@ schemes: [base, {name: all, scheme: base, max_lies: inf}]
 phases: [{name: cut, events: [{at: 2, link_down: [a, b]}]}]
 """
     planned = make_plan(load_scenario(write("a.scenario.yaml", text))).schemes.values()
-    few, unlimited = (len(scheme.deployment.lies) for scheme in planned)
+    few, unlimited = (len(scheme.installed.ospf.lies) for scheme in planned)
     assert 0 < few <= 2 < unlimited
-    few, unlimited = (len(lies) for scheme in planned for lies in scheme.deployment.precomputed.values())
+    few, unlimited = (len(lies) for scheme in planned for lies in scheme.installed.ospf.precomputed.values())
     assert 0 < few <= 2 < unlimited
 
 

@@ -4,12 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from fibbing import deploy
 from harness import Pace
-from harness.measure.fluid import flow
 from harness.measure.judge import judge
 from harness.measure.recording import TICK, Recording, Totals
-from harness.measure.timetable import State, steps
+from harness.measure.timetable import Situation, steps
+from netmodel.loss import fluid
 from scenarios import Tolerance
 
 IN_TURN = Pace(1, 125, in_turn=True)
@@ -25,7 +24,7 @@ def listed(next_hops):
 def recording_of(routing, matrix, pace=IN_TURN, seconds=4, *, really=None, sending=1.0, **changes):
     """The FIBs are the routing's. `really` is the prediction that the traffic follows, by default the routing's."""
     network, times = matrix.network, TICK * np.arange(round(seconds / TICK) + 1)
-    really = really or flow(matrix.scaled(sending), routing.shares)
+    really = really or fluid(routing.forwarding, matrix.scaled(sending))
 
     def counted(rates):
         return np.floor(np.outer(times, pace.packets(np.asarray(rates))) + 1e-9).astype(np.int64)
@@ -53,7 +52,7 @@ def recording_of(routing, matrix, pace=IN_TURN, seconds=4, *, really=None, sendi
 
 
 def judged(recording, routing, matrix, pace=IN_TURN, tolerance=None, events=()):
-    timetable = steps(State(deploy(routing)), matrix, recording.times[-1], events)
+    timetable = steps(Situation.of(routing), matrix, recording.times[-1], events)
     return judge(recording, pace, timetable, 1, tolerance or Tolerance())
 
 

@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fibbing import deploy
 from harness.measure.judge import judge
-from harness.measure.timetable import State, steps
+from harness.measure.timetable import Situation, steps
 from netmodel import Matrix
 from optimizer import ecmp
 from scenarios import Tolerance
@@ -53,7 +52,7 @@ def test_a_machine_fault_voids_the_figures(recording, fault):
 
 def two_stages(recording):
     """Judged with a first stage of one second."""
-    (first,) = steps(State(deploy(ROUTING)), MATRIX, 4, ())
+    (first,) = steps(Situation.of(ROUTING), MATRIX, 4, ())
     recording = replace(recording, step_times=[0, 1], fibs=SOUND.fibs * 2)
     return judge(recording, IN_TURN, [first, replace(first, at=1, time="later")], 1, Tolerance())
 
@@ -96,10 +95,10 @@ def test_a_full_link_that_falls_short_is_excused_only_by_stalls_that_were_long_e
     assert two_stages(replace(paused(["link_bytes"], TICKS[5:]), stalls=stalls)).verdict == verdict
 
 
-@pytest.mark.parametrize("backlog_drops", [0, 2])
-def test_the_backlog_explains_no_more_than_it_dropped(backlog_drops):
+@pytest.mark.parametrize(("backlog_drops", "unexplained"), [(0, "3 datagrams were"), (2, "1 datagram was")])
+def test_the_backlog_explains_no_more_than_it_dropped(backlog_drops, unexplained):
     found = judged(with_totals(delivered=3997, backlog_drops=backlog_drops), ROUTING, MATRIX)
-    assert f"{3 - backlog_drops} datagrams were lost at no counted place" in found.failures[0]
+    assert f"{unexplained} lost at no counted place" in found.failures[0]
     assert found.verdict == ("invalid" if backlog_drops else "failed")
 
 

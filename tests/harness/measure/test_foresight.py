@@ -2,13 +2,12 @@
 
 import pytest
 
-from fibbing import deploy
 from harness import Pace
 from harness.lab import machine
 from harness.lab.retakes import slower
 from harness.measure.foresight import Auto, Schedule
 from harness.measure.power import summed_up
-from harness.measure.timetable import State
+from harness.measure.timetable import Situation
 from harness.runner import Runner
 from netmodel import InconclusiveError, InputError, Matrix, MatrixSet
 from optimizer import ecmp
@@ -26,9 +25,7 @@ def flow(rate):
 
 
 def schedule(traffic, seconds="auto", events=(), routing=None):
-    return Schedule(
-        State(deploy(routing or triangle_routing())), traffic, seconds, events, (), None, "frr", Tolerance()
-    )
+    return Schedule(Situation.of(routing or triangle_routing()), traffic, seconds, events, (), None, "frr", Tolerance())
 
 
 def test_auto_is_the_shortest_time_that_the_judge_finds_conclusive():

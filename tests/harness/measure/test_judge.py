@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from harness import Pace, predict
-from harness.measure.fluid import flow_over_paths
 from harness.measure.recording import Streams
-from harness.measure.streams import stream_paths
+from harness.measure.streams import streams_by_splits
 from netmodel import InconclusiveError, MachineError, Matrix, Routing
+from netmodel.loss import fluid
 from optimizer import ecmp
 from scenarios import Event, Tolerance
 from tests.builders import duplex, triangle, triangle_routing
@@ -86,7 +86,7 @@ def test_streams_are_predicted_from_where_they_hash():
     pace, streams = Pace(1, 125, streams=4), streams_at(0.1, 0.2, 0.3, 0.9)
     fibs = listed(ROUTING.next_hops())
     fibs["t1"]["s1"] = ["s2", "t"]
-    really = flow_over_paths(triangle(), stream_paths(MATRIX, streams, fibs))
+    really = fluid(streams_by_splits(triangle(), streams, fibs), MATRIX)
     assert really.carried[triangle().index_of_link("s1", "s2")] == pytest.approx(0.75 * 0.9)
     assert measured(ROUTING, MATRIX, pace, really=really, streams=streams, fibs=[fibs]).verdict == "passed"
     assert measured(ROUTING, MATRIX, pace, streams=streams, fibs=[fibs]).verdict == "failed"

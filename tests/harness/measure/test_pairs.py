@@ -5,12 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fibbing import deploy
 from harness import Pace
 from harness.measure.accounting import account
 from harness.measure.measurement import Loss
 from harness.measure.recording import Passages
-from harness.measure.timetable import State, steps
+from harness.measure.timetable import Situation, steps
 from netmodel import Matrix
 from optimizer import ecmp
 from scenarios import Event
@@ -57,7 +56,7 @@ def losing_one(place, **counters):
     ("recording", "fate"),
     [
         (losing_one("router", no_route=at_routers(b=1)), "lost at b for lack of a route"),
-        (losing_one("router", expired=at_routers(b=1)), "lost at b, where their TTL ended"),
+        (losing_one("router", expired=at_routers(b=1)), "lost at b, where the TTL ended"),
         (losing_one("router"), "taken in by b and not sent on"),
         # The backlog lies between the nodes, and excuses nothing that a router took in.
         (losing_one("router", backlog_drops=9), "taken in by b and not sent on"),
@@ -69,7 +68,7 @@ def losing_one(place, **counters):
 )
 def test_one_datagram_lost_where_none_is_predicted_fails_with_its_pair_and_place(recording, fate):
     found = judged(recording, ROUTING, MATRIX)
-    message = f"1 datagrams were {fate}; the prediction loses none there. a → t lost 1 of 40 datagrams."
+    message = f"1 datagram was {fate}; the prediction loses none there. a → t lost 1 of 40 datagrams."
     assert (found.verdict, found.failures) == ("failed", (message,))
     assert sum(loss.datagrams for loss in found.accounting.losses) == 1
 
@@ -139,7 +138,7 @@ def after_an_event(event, tick=25, lost=1, **changes):
     """
     matrix = Matrix.from_flows(triangle(), {("s1", "t1"): 5e5})
     sound = recording_of(PLAIN, matrix, seconds=6)
-    later = State(deploy(PLAIN)).after(event).setting.forwarding
+    later = Situation.of(PLAIN).after(event).setting.forwarding
     recording = replace(
         sound,
         rerouted=np.outer(TICKS == 30, [True, False, False]),
@@ -181,5 +180,5 @@ def test_a_predicted_black_hole_excuses_its_router_but_no_other_pair():
 
 @pytest.mark.parametrize(("link", "cause"), [(("b", "t"), "link failure"), (("c", "t"), "discarded")])
 def test_only_a_link_that_went_down_may_lose_what_it_held(link, cause):
-    timetable = steps(State(deploy(ROUTING)), MATRIX, 4, [Event(2, link_down=link)])
+    timetable = steps(Situation.of(ROUTING), MATRIX, 4, [Event(2, link_down=link)])
     assert account(losing_one("link").totals, timetable).losses == (Loss(cause, "b → t", 1),)

@@ -11,10 +11,10 @@ import pytest
 from benchmarks.exactness import random_case, relative_error
 from benchmarks.rational import exact_mlu, exact_ratio
 from netmodel import InputError, Matrix, MatrixSet, SolverError, gravity, no_knowledge
+from netmodel.loads import unit_flows
 from optimizer import at_load, ecmp, lower_bound, optimal_mlu, optimize, utilization, worst_case
 from optimizer.exact.applegate import BestRouting
 from optimizer.graph.dags import all_links
-from optimizer.graph.loads import visits
 from optimizer.lp.highs import Answer, LinearProgram
 from optimizer.lp.optimum import Optimum
 from tests.builders import duplex, random_corner, random_network, random_routing, running_example, triangle
@@ -79,7 +79,7 @@ def test_no_trace_of_traffic_passes_a_router_off_its_paths():
         for shares in random_routing(network, seed).shares:
             hops = np.eye(14)
             hops[network.tails, network.heads] = shares > 0
-            assert np.array_equal(visits(network, shares) > 0, np.linalg.matrix_power(hops, 14) > 0)
+            assert np.array_equal(unit_flows(network, shares).visits > 0, np.linalg.matrix_power(hops, 14) > 0)
 
 
 @pytest.mark.parametrize("seed", range(6))

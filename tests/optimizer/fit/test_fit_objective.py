@@ -6,7 +6,7 @@ import pytest
 from netmodel import MatrixSet, bimodal, load_network, share_capacity
 from optimizer.descent.joint import first_point
 from optimizer.fit import kernel
-from optimizer.fit.objective import Goal, ScoreDescent
+from optimizer.fit.objective import FitGoal, ScoreDescent
 from optimizer.fit.samples import draw_samples
 from optimizer.problem import Problem
 from tests.builders import random_network
@@ -16,7 +16,7 @@ def descent_on(network, limit=math.inf, noise=0.5, lie_cost=1e-3):
     series = MatrixSet([bimodal(network, seed) for seed in range(5)])
     samples = draw_samples(Problem(network, series), noise, 0)
     problem = Problem(network, series.bounds())
-    descent = ScoreDescent(Goal(problem, samples, lie_cost, limit), problem.dags)
+    descent = ScoreDescent(FitGoal(problem, samples, lie_cost, limit), problem.dags)
     return descent, first_point(problem, problem.dags), Problem(network, series)
 
 

@@ -10,7 +10,6 @@ from fibbing import compile_lies, predict_forwarding
 from harness import predict
 from netmodel import InputError, Matrix, MatrixSet, Routing, bimodal, load_routing, no_knowledge, share_capacity
 from optimizer import at_load, lower_bound, optimal_mlu, optimize, stretch, utilization, worst_case
-from optimizer.graph.loads import crossings
 from optimizer.schemes import BUILT_IN
 from tests.builders import duplex, random_corner, random_network
 
@@ -58,7 +57,7 @@ def test_no_matrix_in_the_bounds_exceeds_the_ratio(scheme):
 def test_all_traffic_arrives_and_the_prediction_agrees(scheme):
     routing, routers = solved(scheme).routing, np.eye(len(UNEVEN.routers))
     destinations, sources = np.nonzero(UNEVEN.remote.T)
-    net_flow = crossings(routing) @ (routers[UNEVEN.tails] - routers[UNEVEN.heads])
+    net_flow = routing.forwarding.crossings() @ (routers[UNEVEN.tails] - routers[UNEVEN.heads])
     assert net_flow == pytest.approx(routers[sources] - routers[UNEVEN.owners[destinations]], abs=1e-9)
     light = at_load(CASES["bounds"].base, 0.01)
     assert predict(routing, light).offered == pytest.approx(list(utilization(routing, light).values()))

@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 
 from harness import predict
-from harness.measure.fluid import flow, pair_losses, path_losses, tunnel_flow
 from harness.measure.variance import split_variance
 from netmodel import Matrix, Routing, Tunnel, TunnelRouting, gravity
+from netmodel.loads import Forwarding
+from netmodel.loss import fluid, pair_losses
 from netmodel.routing import shares_of
 from optimizer import at_load, ecmp, utilization
 from tests.builders import duplex, random_network, random_routing, triangle, triangle_routing
@@ -52,14 +53,9 @@ def test_two_full_links_in_a_row_thin_only_the_traffic_that_crosses_them(routing
     assert prediction.loss == pytest.approx(1 - (1.2 + 1) / 5)
 
 
-def test_a_pair_loses_at_each_full_link_on_its_way():
-    lost = pair_losses(TWO_FULL, BY_SPLITS.shares, predict(BY_SPLITS, TOO_MUCH))
-    assert lost[:, 0] == pytest.approx(LOST_BY_SOURCE)
-
-
-def test_a_pair_loses_at_each_full_link_of_its_tunnels():
-    paths = [tunnel_flow(TWO_FULL, tunnel, rate) for tunnel, rate in [(LONG_WAY, 3), (SHORT_WAY, 1), (FROM_B, 1)]]
-    lost = path_losses(TOO_MUCH, paths, predict(BY_TUNNELS, TOO_MUCH))
+@pytest.mark.parametrize("routing", [BY_SPLITS, BY_TUNNELS], ids=["splits", "tunnels"])
+def test_a_pair_loses_at_each_full_link_on_its_way(routing):
+    lost = pair_losses(routing.forwarding, predict(routing, TOO_MUCH))
     assert lost[:, 0] == pytest.approx(LOST_BY_SOURCE)
 
 
@@ -75,7 +71,7 @@ def test_without_overload_it_is_the_linear_model_and_with_it_drops_add_up(seed):
 def test_a_loop_loses_what_enters_it_and_fills_its_links():
     network = triangle()
     shares = shares_of(network, {"t1": {"s1": {"s2": 1}, "s2": {"s1": 1}}})
-    prediction = flow(Matrix.from_flows(network, {("s1", "t1"): 1e5}), shares)
+    prediction = fluid(Forwarding.by_splits(network, shares), Matrix.from_flows(network, {("s1", "t1"): 1e5}))
     assert prediction.loss == 1
     assert prediction.carried[network.link("s1", "s2")] == 1
 
@@ -83,5 +79,5 @@ def test_a_loop_loses_what_enters_it_and_fills_its_links():
 def test_the_spread_of_an_even_split_is_binomial():
     routing = triangle_routing()
     matrix = Matrix.from_flows(routing.network, {("s1", "t1"): 1})
-    variance = split_variance(matrix, routing.shares, np.full(matrix.rates.shape, 64))
+    variance = split_variance(routing.forwarding, matrix, np.full(matrix.rates.shape, 64))
     assert np.sqrt(variance[routing.network.link("s2", "t")]) == pytest.approx(0.5 / 8)

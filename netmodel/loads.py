@@ -1,0 +1,204 @@
+"""Where traffic goes: the one model of link loads, for splits and tunnels alike.
+
+Forwarding is an absorbing Markov chain. Its states are *places*: a place is all that decides a packet's next hop. Under
+splits that is the destination and the router; in a tunnel it is the tunnel and how far the packet has come. An *arc*
+takes a share of one place's traffic over a link to another place. Traffic that reaches a place with no arc stays there,
+which is its arrival if the place is the destination's own router, and a black hole if it is any other.
+
+With P the sparse matrix of the arcs' shares, the traffic x that enters passes the places x + Px + P²x + … times. The
+sum is taken hop by hop, for all destinations at once, until nothing moves or the hop limit is reached. That costs the
+number of arcs times the longest path, which under splits is about routers × destinations × diameter. Solving with
+I − P would subtract, and leave traces of traffic where there is none, which a slow link beside fast ones magnifies.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
+
+import numpy as np
+
+from netmodel.network import Floats, Ints, Network
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+_Traffic = TypeVar("_Traffic", Floats, "csr_array")
+
+
+class Path(NamedTuple):
+    """`share` of one pair's traffic takes these links. It is lost unless they end at the destination's router."""
+
+    source: int
+    destination: int
+    links: Sequence[int]
+    share: float
+
+
+@dataclass(frozen=True, eq=False)
+class Forwarding:
+    """Arcs between `places` numbered places. They may hold loops and black holes.
+
+    The first places are [destination, router], where traffic enters and arrives. Those inside tunnels follow.
+    A `hop_limit` is the TTL with which hosts send. With None, no path is cut short unless it loops.
+    """
+
+    network: Network
+    places: int
+    tails: Ints  # [arc] the place that it leaves
+    heads: Ints  # [arc] the place that it enters
+    links: Ints  # [arc] the link that it crosses
+    shares: Floats  # [arc] its part of the traffic at its tail
+
+    @classmethod
+    def by_splits(cls, network: Network, shares: Floats) -> Forwarding:
+        """`shares` [destination, link] is the part of its tail's traffic that each link takes."""
+        destinations, links = np.nonzero(shares)
+        tails = place_of(network, network.tails[links], destinations)
+        heads = place_of(network, network.heads[links], destinations)
+        return cls(network, len(shares) * len(network.routers), tails, heads, links, shares[destinations, links])
+
+    @classmethod
+    def over_paths(cls, network: Network, paths: Sequence[Path]) -> Forwarding:
+        """What a pair's paths leave of its traffic is lost at its source."""
+        paths = [path for path in paths if path.share and path.links]
+        sources = np.array([path.source for path in paths], dtype=np.int64)
+        destinations = np.array([path.destination for path in paths], dtype=np.int64)
+        lengths = np.array([len(path.links) for path in paths], dtype=np.int64)
+        links = np.fromiter(chain.from_iterable(path.links for path in paths), dtype=np.int64)
+        last = np.cumsum(lengths) - 1
+        first = last + 1 - lengths
+
+        # Each arc leads to a new place, from which the next arc of its path leaves.
+        heads = network.remote.size + np.arange(len(links))
+        tails = heads - 1
+        tails[first] = place_of(network, sources, destinations)
+        owners = network.owners[destinations]
+        arrives = network.heads[links[last]] == owners
+        heads[last[arrives]] = place_of(network, owners, destinations)[arrives]
+
+        shares = np.ones(len(links))
+        shares[first] = [path.share for path in paths]
+        return cls(network, network.remote.size + len(links), tails, heads, links, shares)
+
+    @cached_property
+    def entries(self) -> Ints:
+        """[pair] the place where each pair's traffic enters. Pairs stand in the order of `rates.T[remote.T]`."""
+        return np.flatnonzero(self.network.remote.T)
+
+    @cached_property
+    def exits(self) -> Ints:
+        """[destination] the place where traffic has arrived."""
+        return np.flatnonzero(~self.network.remote.T)
+
+    def place_traffic(self, rates: Floats, hop_limit: int | None = None, passing: Floats | None = None) -> Floats:
+        """[place] the traffic that is forwarded or delivered there, for `rates` [router, destination].
+
+        `passing` [link] is the part of its traffic that each link lets through; by default all.
+        """
+        entering = np.zeros(self.places)
+        entering[: rates.size] = rates.T.ravel()
+        traffic: Floats = _followed(self._step(passing), entering, self._most_links(hop_limit))
+        return traffic
+
+    def on_links(self, place_traffic: Floats) -> Floats:
+        """[link] the traffic that these places offer to each link."""
+        return np.bincount(self.links, place_traffic[self.tails] * self.shares, len(self.network.links)).astype(float)
+
+    def link_traffic(self, rates: Floats) -> Floats:
+        """[link] the traffic if no link drops any, for `rates` [router, destination]."""
+        return self.on_links(self.place_traffic(rates))
+
+    def arriving(self, hop_limit: int | None, passing: Floats) -> Floats:
+        """[router, destination] the part of each pair's traffic that arrives."""
+        arrived = np.zeros(self.places)
+        arrived[self.exits] = 1
+        # The same chain, followed backwards from the exits.
+        chances: Floats = _followed(self._step(passing).T, arrived, self._most_links(hop_limit))
+        return self.by_router(chances).T
+
+    def by_router(self, values: Floats) -> Floats:
+        """[destination, router] from [place], without the places inside tunnels."""
+        return values[: self.network.remote.size].reshape(self.network.remote.T.shape)
+
+    def crossings(self, starts: Ints | None = None, hop_limit: int | None = None) -> csr_array:
+        """[start, link] how often traffic from each of these places crosses each link; by default [pair, link]."""
+        starts = self.entries if starts is None else starts
+        units = _sparse(np.ones(len(starts)), starts, np.arange(len(starts)), (self.places, len(starts)))
+        visits = _followed(self._step(None), units, self._most_links(hop_limit))
+        leaving = _sparse(self.shares, self.links, self.tails, (len(self.network.links), self.places))
+        return (leaving @ visits).T.tocsr()
+
+    def _step(self, passing: Floats | None) -> csr_array:
+        """[place, place] the part of the second one's traffic that reaches the first in one hop."""
+        shares = self.shares if passing is None else self.shares * passing[self.links]
+        return _sparse(shares, self.heads, self.tails, (self.places, self.places))
+
+    def _most_links(self, hop_limit: int | None) -> int:
+        """How many links a packet may have crossed, for a router to still send it on or hand it to its host."""
+        if hop_limit is None:
+            return len(self.network.routers) - 1
+        # The first router lowers the TTL before any link is crossed, and none sends a packet on with a TTL of 0.
+        return hop_limit - 2
+
+
+def place_of(network: Network, routers: Ints, destinations: Ints) -> Ints:
+    """The place of a packet outside any tunnel."""
+    return destinations * len(network.routers) + routers
+
+
+class UnitFlows(NamedTuple):
+    """Where one unit from each router goes, on its way to one destination. Both tables are dense."""
+
+    visits: Floats  # [source, router]
+    crossings: Floats  # [source, link]
+
+
+def unit_flows(network: Network, shares: Floats) -> UnitFlows:
+    """`shares` [link] are one destination's splits."""
+    forwarding = Forwarding.by_splits(network, shares[None])
+    visits = _followed(forwarding._step(None), np.eye(forwarding.places), forwarding._most_links(None)).T
+    return UnitFlows(visits, visits[:, network.tails] * shares)
+
+
+def router_traffic(network: Network, shares: Floats, rates: Floats) -> Floats:
+    """[destination, router] the traffic that passes each router under `shares` [destination, link]."""
+    forwarding = Forwarding.by_splits(network, shares)
+    return forwarding.by_router(forwarding.place_traffic(rates))
+
+
+def resources_of(network: Network) -> Ints:
+    """[link] the *resource* of each link: the capacity that it uses, which is its own or shared with its reverse."""
+    if not network.shared_capacity:
+        return np.arange(len(network.links))
+    numbers: dict[frozenset[str], int] = {}
+    return np.array([numbers.setdefault(frozenset(link.pair), len(numbers)) for link in network.links])
+
+
+def link_utilization(network: Network, traffic: Floats) -> Floats:
+    """[link] from [link] bit/s. Links that share a capacity are equally full."""
+    resources = resources_of(network)
+    values: Floats = np.bincount(resources, traffic)[resources] / network.capacities
+    return values
+
+
+def _followed(step: csr_array, start: _Traffic, hops: int) -> _Traffic:
+    """start + step·start + step²·start + …, up to `hops` steps."""
+    total = start
+    moving = start
+    for _ in range(hops):
+        moving = step @ moving
+        if not (moving.any() if isinstance(moving, np.ndarray) else moving.nnz):
+            break
+        total = total + moving
+    return total
+
+
+def _sparse(values: Floats, rows: Ints, columns: Ints, shape: tuple[int, int]) -> csr_array:
+    # SciPy takes a quarter of a second to import, which commands that compute no load should not pay.
+    from scipy.sparse import csr_array
+
+    return csr_array((values, (rows, columns)), shape)

@@ -1,0 +1,199 @@
+"""A scheme once it is in the routers, and the one way from there and a failure to the forwarding state.
+
+`install` looks at what kind of routing it is given. From then on, `Installed.after` answers for all kinds, whether the
+lab, a sweep or `coyote evaluate` asks.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from fibbing import LieSet, compile_lies
+from fibbing.deployment import Deployment, Policy, controller_router, lies_after, with_policy
+from netmodel import InputError, Network, Routing, Tunnel, TunnelRouting
+from netmodel.failure import NO_FAILURE, Failure
+from netmodel.routing import NextHops
+from netmodel.states import ForwardingState, SplitState, TunnelState, plain_next_hops
+from netmodel.tunnels import AnyRouting, rerouted_tunnels, stranded_pairs
+from optimizer import ecmp
+
+# From the network that a failure leaves, to the scheme's routing for it.
+Recover = Callable[[Network], Routing]
+RESCALE = "rescale"
+
+
+class Installed(ABC):
+    @property
+    @abstractmethod
+    def network(self) -> Network:
+        """With the scheme's own weights."""
+
+    @abstractmethod
+    def after(self, failure: Failure) -> ForwardingState:
+        """Where traffic goes once the scheme has reacted."""
+
+    @abstractmethod
+    def reacting(self, policy: Policy, recover: Recover | None, failures: Iterable[Failure]) -> Installed:
+        """The same scheme under a policy. For "precomputed", `recover` plans for each of the `failures`."""
+
+    @abstractmethod
+    def for_routers(self) -> ForRouters:
+        """As real routers can take it. Raises InputError if they cannot."""
+
+    @abstractmethod
+    def router_state(self) -> dict[str, int]:
+        """What the routers must hold: so many `lies` or `tunnels`. Empty for splits that no lies could install."""
+
+
+class ForRouters(Installed):
+    """A scheme that a lab can run. `ospf` is what the controller tells, and `tunnels` have static routes."""
+
+    routing: AnyRouting
+    ospf: Deployment
+    policy: str
+    tunnels: tuple[Tunnel, ...]
+
+    @property
+    def network(self) -> Network:
+        return self.routing.network
+
+    def for_routers(self) -> ForRouters:
+        return self
+
+    @abstractmethod
+    def reacting(self, policy: Policy, recover: Recover | None, failures: Iterable[Failure]) -> ForRouters: ...
+
+    @abstractmethod
+    def telling(self, lies: LieSet) -> ForRouters:
+        """With other lies than its own, while the same forwarding is expected."""
+
+    @abstractmethod
+    def lies_after(self, failure: Failure) -> int | None:
+        """How many lies are told then; None for a kind that tells none."""
+
+
+class Lies(ForRouters):
+    """Splits that lies install. The model of OSPF says what becomes of them."""
+
+    def __init__(self, deployment: Deployment) -> None:
+        self.routing = deployment.routing
+        self.ospf = deployment
+        self.policy = deployment.policy
+        self.tunnels = ()
+
+    def after(self, failure: Failure) -> SplitState:
+        return SplitState(self.network, failure, fibs_after(self.ospf, failure))
+
+    def reacting(self, policy: Policy, recover: Recover | None, failures: Iterable[Failure]) -> Lies:
+        return Lies(with_policy(self.ospf, policy, recover, failures))
+
+    def router_state(self) -> dict[str, int]:
+        return {"lies": len(self.ospf.lies)}
+
+    def telling(self, lies: LieSet) -> Lies:
+        return Lies(replace(self.ospf, lies=lies))
+
+    def lies_after(self, failure: Failure) -> int:
+        return len(lies_after(self.ospf, failure.links_down(self.network), _controller(self.network, failure)))
+
+
+class Tunnels(ForRouters):
+    """Whatever the policy, the head ends rescale their shares over the tunnels that survive."""
+
+    def __init__(self, routing: TunnelRouting) -> None:
+        self.routing = self._routing = routing
+        self.policy = RESCALE
+        self.tunnels = tuple(routing.paths)
+
+    @cached_property
+    def ospf(self) -> Deployment:  # type: ignore[override]
+        """Beneath tunnels, OSPF hears no lie."""
+        return Deployment(ecmp(self.network), LieSet(self.network))
+
+    def after(self, failure: Failure) -> TunnelState:
+        if not failure.links_down(self.network):
+            return TunnelState(self.network, failure, self.tunnels)
+        tunnels = tuple(rerouted_tunnels(self._routing, failure))
+        return TunnelState(self.network, failure, tunnels, stranded_pairs(self._routing, failure))
+
+    def reacting(self, policy: Policy, recover: Recover | None, failures: Iterable[Failure]) -> Tunnels:
+        return self
+
+    def router_state(self) -> dict[str, int]:
+        return {"tunnels": len(self.tunnels)}
+
+    def telling(self, lies: LieSet) -> Tunnels:
+        raise InputError("a routing over tunnels takes no lies.")
+
+    def lies_after(self, failure: Failure) -> None:
+        return None
+
+
+@dataclass(frozen=True)
+class IdealSplits(Installed):
+    """Splits that are only scored. They need no lies, so they may be any fractions, and links may be one-way.
+
+    After a failure they are what `recover` gives. Without it, or if the network is cut, they are plain OSPF's.
+    """
+
+    routing: Routing
+    recover: Recover | None = None
+
+    @property
+    def network(self) -> Network:
+        return self.routing.network
+
+    def after(self, failure: Failure) -> SplitState:
+        if failure == NO_FAILURE:
+            return SplitState(self.network, failure, self.routing.splits)
+        if self.recover and not failure.controller and (left := failure.left_of(self.network)):
+            recovered = self.recover(left).splits
+            return SplitState(self.network, failure, recovered)
+        return SplitState(self.network, failure, plain_next_hops(self.network, failure))
+
+    def reacting(self, policy: Policy, recover: Recover | None, failures: Iterable[Failure]) -> Installed:
+        if policy == "keep":
+            # What kept lies do depends on their very metrics.
+            return self.for_routers().reacting(policy, recover, failures)
+        return replace(self, recover=recover if policy == "precomputed" else None)
+
+    def for_routers(self) -> Lies:
+        return Lies(Deployment(self.routing, compile_lies(self.routing)))
+
+    def router_state(self) -> dict[str, int]:
+        with suppress(InputError):
+            return self.for_routers().router_state()
+        return {}
+
+
+# What users may hand to a lab.
+Installable = Routing | TunnelRouting | Deployment | Installed
+
+
+def install(scheme: Installable) -> Installed:
+    if isinstance(scheme, Installed):
+        return scheme
+    if isinstance(scheme, Routing):
+        return IdealSplits(scheme)
+    if isinstance(scheme, TunnelRouting):
+        return Tunnels(scheme)
+    if isinstance(scheme, Deployment):
+        return Lies(scheme)
+    raise InputError(
+        f"a {type(scheme).__name__} is no scheme to install. Give a Routing, a TunnelRouting, or a Deployment as "
+        "fibbing.deploy makes."
+    )
+
+
+def fibs_after(deployment: Deployment, failure: Failure) -> NextHops:
+    """The entries that OSPF computes for the destinations."""
+    network = deployment.routing.network
+    return deployment.forwarding(failure.links_down(network), _controller(network, failure))
+
+
+def _controller(network: Network, failure: Failure) -> str | None:
+    return None if failure.controller else controller_router(network)
