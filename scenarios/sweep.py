@@ -40,9 +40,7 @@ from scenarios.inputs import (
 from scenarios.schemes import SchemeSpec, check_scheme, read_scheme
 from scenarios.version import code_version
 
-LABELS = ("topology", "demands", "margin", "scheme", "virtual_links", "seed")
-# The budget stands last in the tables, so that the columns of the first release keep their places.
-AXES = (*LABELS, "max_lies")
+# {(topology, margin, scheme): the published ratio}
 Reference = dict[tuple[str, float, str], float]
 
 
@@ -189,10 +187,15 @@ class Sweep:
             found = read(seed if entry.file == "bimodal" else 0)
             if margin is None and isinstance(found, _Input):
                 margin = default_margin(found.demands)
-            names = (topology.name or topology.file, entry.name or entry.file, margin)
-            scheme_name = scheme if isinstance(scheme, str) else scheme.name
-            numbers = (math.inf if number is None else number for number in (limit, seed, budget))
-            labels = dict(zip(AXES, (*names, scheme_name, *numbers), strict=True))
+            labels = {
+                "topology": topology.name or topology.file,
+                "demands": entry.name or entry.file,
+                "margin": margin,
+                "scheme": scheme if isinstance(scheme, str) else scheme.name,
+                "virtual_links": math.inf if limit is None else limit,
+                "seed": seed,
+                "max_lies": math.inf if budget is None else budget,
+            }
             try:
                 if isinstance(found, InputError):
                     raise InputError(found.cause, found.place)

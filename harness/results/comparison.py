@@ -13,7 +13,10 @@ from harness.results.sweep_summary import cell_title
 from netmodel import InputError, MachineError
 from netmodel.formats.storage import expecting
 
+# (the subject, such as a scheme or cell; the figure)
 _Key = tuple[str, str]
+# The figures of a sweep that are compared, and their columns in results.csv.
+_SWEEP_FIGURES = {"ratio": "ratio", "loss": "loss", "score": "replay_mean"}
 
 
 @dataclass(frozen=True)
@@ -81,9 +84,10 @@ def compare(
         allowed = {"loss": loss_tolerance, "failures": 0}.get(key[1], old[key] * ratio_tolerance)
         return key not in new or new[key] > old[key] + allowed
 
-    lies = _lies(before), _lies(after)
+    old_lies = _lies(before)
+    new_lies = _lies(after)
     figures = [
-        Difference(*key, old.get(key), new.get(key), worse(key), *(each.get(key) for each in lies))
+        Difference(*key, old.get(key), new.get(key), worse(key), old_lies.get(key), new_lies.get(key))
         for key in {**old, **new}
     ]
     doubts = [f"The {title} result {doubt}." for title, result in both.items() for doubt in _doubts(result)]
@@ -98,7 +102,7 @@ def _figures(result: Result | SweepResult) -> Iterator[tuple[_Key, float]]:
         yield ("all checks", "failures"), len(result.run_failures) + inside
         return
     for title, row in _cells(result):
-        for figure, column in {"ratio": "ratio", "loss": "loss", "score": "replay_mean"}.items():
+        for figure, column in _SWEEP_FIGURES.items():
             if not math.isnan(row.get(column, math.nan)):
                 yield (title, figure), row[column]
     yield ("all cells", "failures"), result.counts.get("failed", 0)
@@ -126,8 +130,10 @@ def _void(result: Result | SweepResult) -> Iterator[_Key]:
                 yield f"{phase.scheme}, {phase.phase}", "loss"
         return
     for title, row in _cells(result):
-        figures = {"invalid": ("ratio", "loss", "score"), "inconclusive": ("loss",)}.get(row["status"], ())
-        yield from ((title, figure) for figure in figures)
+        if row["status"] == "invalid":
+            yield from ((title, figure) for figure in _SWEEP_FIGURES)
+        elif row["status"] == "inconclusive":
+            yield title, "loss"
 
 
 def _doubts(result: Result | SweepResult) -> list[str]:
@@ -137,6 +143,8 @@ def _doubts(result: Result | SweepResult) -> list[str]:
         unsure = bool(result.doubts)
         unfinished = not result.finished
     else:
-        spoiled, unsure, unfinished = (bool(result.counts.get(key)) for key in ("invalid", "inconclusive", "pending"))
+        spoiled = bool(result.counts.get("invalid"))
+        unsure = bool(result.counts.get("inconclusive"))
+        unfinished = bool(result.counts.get("pending"))
     found = {"was partly spoiled by the machine": spoiled, "is inconclusive": unsure, "is incomplete": unfinished}
     return [doubt for doubt, due in found.items() if due]

@@ -1,31 +1,28 @@
 """The result of a sweep, read from its folder."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from harness.measure.measurement import Verdict, overall
 from harness.results.run import VERDICT_RULES
+from harness.results.sweep_columns import FAILURES, REPLAY, RESULTS, TABLES, SweepTable
 from netmodel import InputError
 from netmodel.formats.storage import PathLike, expecting, read_document
 from netmodel.formats.table import unprotect
-from scenarios.sweep import LABELS
 
 if TYPE_CHECKING:
     import pandas
 
 SWEEP_FILE = "sweep.json"
-_TEXT = ("topology", "demands", "scheme", "status", "error", "key", "time", "source", "target")
+_KINDS = {column.name: column.kind for table in TABLES for column in table.columns}
 _VERDICTS: dict[str, Verdict] = {
     "failed": "failed",
     "invalid": "invalid",
     "inconclusive": "inconclusive",
     "pending": "incomplete",
 }
-INTERVAL_COLUMNS = ("time", "utilization", "relative", "outside")
-FAILURE_COLUMNS = ("source", "target", "score", "stranded")
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,21 +83,26 @@ class SweepResult:
         return overall(verdict for status, verdict in _VERDICTS.items() if self.counts.get(status))
 
 
-def _read_rows(path: Path, needed: Sequence[str]) -> "pandas.DataFrame":
+def _read_table(folder: PathLike, table: SweepTable) -> "pandas.DataFrame":
     import pandas
 
+    path = Path(folder, table.file)
+    required = [column.name for column in table.columns if column.required]
     with expecting("a sweep's table", str(path)):
         try:
             frame = pandas.read_csv(path, dtype=str, keep_default_na=False, encoding="utf-8-sig")
         except OSError as error:
             raise InputError(f"cannot be read: {error.strerror}. Run the sweep again to write it.") from None
-        for column in (*needed, *frame.columns.difference(list(needed))):
-            if column in _TEXT:
-                frame[column] = frame[column].map(unprotect)
-            elif column == "exact":
-                frame[column] = frame[column] == "True"
+        # A required column that is missing raises a KeyError, which `expecting` explains.
+        for name in (*required, *frame.columns.difference(required)):
+            kind = _KINDS.get(name, float)
+            if kind is str:
+                frame[name] = frame[name].map(unprotect)
+            elif kind is bool:
+                frame[name] = frame[name] == "True"
             else:
-                frame[column] = frame[column].replace("", "nan").astype(float)
+                frame[name] = frame[name].replace("", "nan").astype(float)
+        # The first release knew no budget of lies.
         return frame if "max_lies" in frame else frame.assign(max_lies=math.inf)
 
 
@@ -131,7 +133,8 @@ def load_sweep_result(folder: PathLike) -> SweepResult:
     """
     import pandas
 
-    path, replay, failures = (Path(folder, name) for name in (SWEEP_FILE, "replay.csv", "failures.csv"))
+    path = Path(folder, SWEEP_FILE)
+    written = {table for table in TABLES if Path(folder, table.file).exists()}
     with expecting("the description of a sweep", str(path)):
         document = read_document(path)
         return SweepResult(
@@ -142,9 +145,9 @@ def load_sweep_result(folder: PathLike) -> SweepResult:
             settings=dict(document["settings"]),
             counts={status: int(count) for status, count in document["counts"].items()},
             notes={name: list(notes) for name, notes in document["notes"].items()},
-            results=_read_rows(Path(folder, "results.csv"), (*LABELS, "ratio", "exact", "stretch", "status", "error")),
-            replay=_read_rows(replay, (*LABELS, *INTERVAL_COLUMNS)) if replay.exists() else pandas.DataFrame(),
+            results=_read_table(folder, RESULTS),
+            replay=_read_table(folder, REPLAY) if REPLAY in written else pandas.DataFrame(),
             links=dict(document.get("links", {})),
             verdict_rules=int(document.get("verdict_rules", 1)),
-            failures=_read_rows(failures, (*LABELS, *FAILURE_COLUMNS)) if failures.exists() else None,
+            failures=_read_table(folder, FAILURES) if FAILURES in written else None,
         )

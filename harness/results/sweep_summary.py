@@ -1,41 +1,33 @@
 """A sweep in words and rows, for the terminal and the report."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from harness.results.sweep import SweepResult
-from scenarios.sweep import AXES
+from harness.results.sweep_columns import AXES, FAILURES, RESULTS
 
 if TYPE_CHECKING:
     import pandas
 
 _Table = tuple[list[str], list[list[str]]]
 FAILURES_TITLE = "Score after each link's failure; * where pairs lost every tunnel and took a shortest path"
+# Half of the last digit of a reference with two decimals.
 _ROUNDING = 0.005 + 1e-9
-# column: (heading, format)
-_SCORES = {
-    "replay_mean": ("mean", ".3f"),
-    "replay_median": ("median", ".3f"),
-    "replay_p95": ("95th percentile", ".3f"),
-    "replay_p99": ("99th", ".3f"),
-    "replay_max": ("most", ".3f"),
-    "ratio": ("performance ratio", ".3f"),
-    "lies": ("lies", ",.0f"),
-    "intervals_outside": ("intervals out of bounds", ".1%"),
-    "pairs_outside": ("pairs out of bounds", ".1%"),
-}
-_COSTS = {
-    "lies": _SCORES["lies"],
-    "tunnels": ("tunnels", ",.0f"),
-    "changes": ("intervals with a change", ".1%"),
-    "moved": ("traffic moved by one", ".1%"),
-    "compute_seconds": ("seconds to compute", ".2g"),
-    "failure_mean": ("score after a failure: mean", ".3f"),
-    "failure_max": ("worst link", ".3f"),
-    "failure_loops": ("loops", ".0f"),
-}
+# A replay is printed as two tables. The second has the lies again, and every other column that has a heading.
+_SCORES = (
+    "replay_mean",
+    "replay_median",
+    "replay_p95",
+    "replay_p99",
+    "replay_max",
+    "ratio",
+    "lies",
+    "intervals_outside",
+    "pairs_outside",
+)
+_COSTS = ("lies", *(column.name for column in RESULTS.columns if column.heading and column.name not in _SCORES))
 
 
 @dataclass(frozen=True)
@@ -54,14 +46,16 @@ class Agreement:
         gaps = list(_gaps(cells)) if matched else []
         lower = sum(gap < -_ROUNDING for gap in gaps)
         higher = sum(gap > _ROUNDING for gap in gaps)
-        return cls(len(gaps) - lower - higher, lower, higher, matched - len(gaps), len(cells) - matched)
+        equal = len(gaps) - lower - higher
+        return cls(equal, lower, higher, unknown=matched - len(gaps), unmatched=len(cells) - matched)
 
     def __str__(self) -> str:
         matched = self.equal + self.lower + self.higher + self.unknown
         if not matched:
             return "The reference matches no cell: its topologies, margins and schemes must be named as in the sweep."
         rest = {"without an exact ratio": self.unknown, "more not in the reference": self.unmatched}
-        counts = [f"{self.lower:,} lower", f"{self.higher:,} higher", *(f"{n:,} {k}" for k, n in rest.items() if n)]
+        counts = [f"{self.lower:,} lower", f"{self.higher:,} higher"]
+        counts += [f"{count:,} {what}" for what, count in rest.items() if count]
         return f"{self.equal:,} of {matched:,} agree with the reference to two decimals: {', '.join(counts)}."
 
 
@@ -73,12 +67,15 @@ def overall_agreement(result: SweepResult) -> Agreement | None:
     return Agreement.of(result.results) if result.settings.get("reference") else None
 
 
-def label(value: object) -> str:
-    return value if isinstance(value, str) else "" if value != value else f"{value:.15g}"
+def label(value: str | float) -> str:
+    if isinstance(value, str):
+        return value
+    return "" if math.isnan(value) else f"{value:.15g}"
 
 
 def cell_title(row: Any) -> str:
-    limit, seed = (label(row[key]) for key in ("virtual_links", "seed"))
+    limit = label(row["virtual_links"])
+    seed = label(row["seed"])
     names = ", ".join(row[key] for key in ("topology", "demands", "scheme"))
     budget = f", at most {label(row['max_lies'])} lies" if row["max_lies"] < math.inf else ""
     return f"{names}, margin {label(row['margin']) or '–'}, {limit} virtual links{budget}, seed {seed}"
@@ -102,19 +99,38 @@ def _varying(result: SweepResult) -> list[str]:
     return [key for key in AXES if key in ("topology", "margin", "scheme") or by_topology[key].nunique().max() > 1]
 
 
+def _printed(row: Any, name: str) -> str:
+    """A figure of results.csv. A ratio that is not exact is an upper bound."""
+    if math.isnan(row[name]):
+        return "–"
+    bound = "≤ " if name == "ratio" and not row["exact"] else ""
+    return bound + format(row[name], RESULTS.column(name).format)
+
+
+def _by_scheme(frame: "pandas.DataFrame", keys: list[str], entry: Callable[[Any], str]) -> _Table:
+    """A row for each combination of `keys`, and a column per scheme."""
+    keys = [key for key in keys if key != "scheme"]
+    schemes = list(frame.scheme.unique())
+    entries: dict[tuple[str, ...], dict[str, str]] = {}
+    for row in frame.to_dict("records"):
+        names = tuple(label(row[key]) for key in keys)
+        entries.setdefault(names, {})[row["scheme"]] = entry(row)
+    rows = [[*names, *(texts.get(scheme, "") for scheme in schemes)] for names, texts in entries.items()]
+    return [*keys, *schemes], rows
+
+
 def ratio_table(result: SweepResult) -> _Table:
     """A column per scheme, with the reference's ratio in brackets, and the lies after a slash."""
-    keys = [key for key in _varying(result) if key != "scheme"]
-    schemes = list(result.results.scheme.unique())
-    rows: dict[tuple[str, ...], dict[str, str]] = {}
-    for row in result.results.to_dict("records"):
-        text = row["status"] if math.isnan(row["ratio"]) else f"{'' if row['exact'] else '≤ '}{row['ratio']:.3f}"
+
+    def entry(row: Any) -> str:
+        text: str = row["status"] if math.isnan(row["ratio"]) else _printed(row, "ratio")
         if not math.isnan(row.get("reference", math.nan)):
-            text += f" ({row['reference']:.2f})"
+            text += f" ({_printed(row, 'reference')})"
         if not math.isnan(row.get("lies", math.nan)):
-            text += f" / {row['lies']:,.0f}"
-        rows.setdefault(tuple(label(row[key]) for key in keys), {})[row["scheme"]] = text
-    return [*keys, *schemes], [[*names, *(cells.get(s, "") for s in schemes)] for names, cells in rows.items()]
+            text += f" / {_printed(row, 'lies')}"
+        return text
+
+    return _by_scheme(result.results, _varying(result), entry)
 
 
 def agreement(result: SweepResult) -> _Table:
@@ -135,28 +151,29 @@ def replay_table(result: SweepResult, columns: Iterable[str] = _SCORES) -> _Tabl
         return [], []
     cells = result.results.dropna(subset=["replay_median"])
     keys = _varying(result)
-    shown = {key: (_SCORES | _COSTS)[key] for key in columns if key in cells and cells[key].any()}
-
-    def figure(row: Any, key: str) -> str:
-        bound = "≤ " if key == "ratio" and not row["exact"] else ""
-        return "–" if math.isnan(row[key]) else f"{bound}{row[key]:{shown[key][1]}}"
-
-    rows = [[*(label(row[k]) for k in keys), *(figure(row, k) for k in shown)] for row in cells.to_dict("records")]
-    return [*keys, *(heading for heading, _ in shown.values())], rows if shown else []
+    shown = [name for name in columns if name in cells and cells[name].any()]
+    headings = [RESULTS.column(name).heading for name in shown]
+    rows = []
+    for row in cells.to_dict("records"):
+        names = [label(row[key]) for key in keys]
+        figures = [_printed(row, name) for name in shown]
+        rows.append(names + figures)
+    return keys + headings, rows if shown else []
 
 
 def failure_table(result: SweepResult) -> _Table:
     """A row per failed link, and a column per scheme."""
     if result.failures is None:
         return [], []
-    keys = [key for key in _varying(result) if key != "scheme"]
-    schemes = list(result.failures.scheme.unique())
-    rows: dict[tuple[str, ...], dict[str, str]] = {}
-    for row in result.failures.to_dict("records"):
-        names = (*(label(row[key]) for key in keys), f"{row['source']} – {row['target']}")
-        text = "loop" if math.isnan(row["score"]) else f"{row['score']:.2f}{'*' if row['stranded'] else ''}"
-        rows.setdefault(names, {})[row["scheme"]] = text
-    return [*keys, "link", *schemes], [[*names, *(cells.get(s, "") for s in schemes)] for names, cells in rows.items()]
+
+    def entry(row: Any) -> str:
+        if math.isnan(row["score"]):
+            return "loop"
+        mark = "*" if row["stranded"] else ""
+        return format(row["score"], FAILURES.column("score").format) + mark
+
+    links = [f"{row.source} – {row.target}" for row in result.failures.itertuples()]
+    return _by_scheme(result.failures.assign(link=links), [*_varying(result), "link"], entry)
 
 
 def loss_table(result: SweepResult) -> _Table:
@@ -164,9 +181,12 @@ def loss_table(result: SweepResult) -> _Table:
     rows = []
     if "loss" in result.results:
         for row in result.results.dropna(subset=["loss"]).to_dict("records"):
-            span = "" if math.isnan(row["loss_low"]) else f"{row['loss_low']:.2%} to {row['loss_high']:.2%}"
-            loss = f"{row['loss']:.2%}" + ("" if row["status"] == "done" else f" ({row['status']})")
-            rows.append([*(label(row[key]) for key in keys), loss, span, f"{row['predicted_loss']:.2%}"])
+            names = [label(row[key]) for key in keys]
+            loss = _printed(row, "loss")
+            if row["status"] != "done":
+                loss += f" ({row['status']})"
+            span = "" if math.isnan(row["loss_low"]) else f"{_printed(row, 'loss_low')} to {_printed(row, 'loss_high')}"
+            rows.append([*names, loss, span, _printed(row, "predicted_loss")])
     return [*keys, "measured loss", "95% interval", "predicted"], rows
 
 

@@ -9,17 +9,12 @@ from pathlib import Path
 
 from harness.lab import machine
 from harness.results.run import VERDICT_RULES
-from harness.results.sweep import FAILURE_COLUMNS, INTERVAL_COLUMNS, SWEEP_FILE
+from harness.results.sweep import SWEEP_FILE
+from harness.results.sweep_columns import DETAILS, RESULTS, TABLES, Feature
 from netmodel import InputError
 from netmodel.formats.storage import Document, read_document, replacing, to_json, write_document
 from netmodel.formats.table import protect
-from scenarios.sweep import LABELS, Sweep, links_digest
-
-_REPLAY = ("replay_median", "replay_p95", "replay_max", "intervals_outside", "pairs_outside")
-# Later columns stand last, so that the first release's keep their places.
-_LEADERBOARD = ("replay_mean", "replay_p99", "changes", "moved", "compute_seconds")
-_FAILURES = ("failure_mean", "failure_max", "failure_loops")
-_EMULATION = ("loss", "loss_low", "loss_high", "predicted_loss", "worst_link_error", "scale")
+from scenarios.sweep import Sweep, links_digest
 
 
 class SweepStore:
@@ -34,10 +29,12 @@ class SweepStore:
     def check_usable(self) -> None:
         folder = self._folder
         if (folder / SWEEP_FILE).exists():
-            if (name := read_document(folder / SWEEP_FILE).get("name")) != self._sweep.name and not self._overwrite:
+            name = read_document(folder / SWEEP_FILE).get("name")
+            if name != self._sweep.name and not self._overwrite:
                 raise InputError(f'holds the sweep "{name}". Choose another folder, or add --force.', str(folder))
             return
-        for name in ("results.csv", "replay.csv", "failures.csv", "report.html", "figures", "cells", "result.json"):
+        tables = [table.file for table in TABLES]
+        for name in (*tables, "report.html", "figures", "cells", "result.json"):
             if (folder / name).exists():
                 raise InputError(f"holds a {name} that no sweep wrote. Choose another folder.", str(folder))
 
@@ -66,44 +63,45 @@ class SweepStore:
 
     def _rows(self) -> Iterator[Document]:
         for cell in self._sweep.cells():
+            labels = cell.labels
+            topology = labels["topology"]
             figures = self._figures(cell.key) if cell.task else {"status": "failed", "error": cell.error}
-            if cell.task and cell.labels["topology"] not in self._links:
-                self._links[cell.labels["topology"]] = links_digest(cell.task.demands.network)
-            published = self._sweep.reference.get(tuple(cell.labels[key] for key in ("topology", "margin", "scheme")))
-            yield {**figures, **cell.labels, "key": cell.key, "reference": published}
+            if cell.task and topology not in self._links:
+                self._links[topology] = links_digest(cell.task.demands.network)
+            published = self._sweep.reference.get((topology, labels["margin"], labels["scheme"]))
+            yield {**figures, **labels, "key": cell.key, "reference": published}
 
     def write_tables(self) -> None:
         """Row by row, so that no size of sweep fills the memory."""
-        settings = self._sweep.settings
-        replayed = self._sweep.replays
-        columns = [*LABELS, "ratio", "exact", "stretch", *(["reference"] if self._sweep.reference else [])]
-        columns += [*(_REPLAY if replayed else ()), *(_EMULATION if settings.emulate else ()), "status", "error", "key"]
-        columns += ["lies", "tunnels", *(_LEADERBOARD if replayed else ()), *(_FAILURES if settings.failures else ())]
-        columns += ["max_lies"]
+        features = _features(self._sweep)
         counts: Counter[str] = Counter()
         notes: dict[str, list[str]] = {}
 
         def counted() -> Iterator[Document]:
             for row in self._rows():
                 counts[row["status"]] += 1
-                notes[row["topology"]] = list(dict.fromkeys([*notes.get(row["topology"], ()), *row.get("notes", ())]))
+                earlier = notes.get(row["topology"], ())
+                notes[row["topology"]] = list(dict.fromkeys([*earlier, *row.get("notes", ())]))
                 yield row
 
-        _write_rows(self._folder / "results.csv", columns, counted())
-        for name, wanted, more in (
-            ("replay", replayed, (*INTERVAL_COLUMNS, "moved")),
-            ("failures", settings.failures, FAILURE_COLUMNS),
-        ):
-            if wanted:
-                parts = ({**row, **part} for row in self._rows() for part in row.get(name, ()))
-                _write_rows(self._folder / f"{name}.csv", [*LABELS, *more, "max_lies"], parts)
+        _write_rows(self._folder / RESULTS.file, RESULTS.header(features), counted())
+        for table in DETAILS:
+            path = self._folder / table.file
+            if table.needs is None or table.needs in features:
+                _write_rows(path, table.header(features), self._details(table.name))
             else:
-                (self._folder / f"{name}.csv").unlink(missing_ok=True)
+                # An earlier sweep in this folder may have left one.
+                path.unlink(missing_ok=True)
         self._describe(counts, notes)
+
+    def _details(self, name: str) -> Iterator[Document]:
+        for row in self._rows():
+            for detail in row.get(name, ()):
+                yield {**row, **detail}
 
     def _describe(self, counts: dict[str, int], notes: dict[str, list[str]]) -> None:
         settings = self._sweep.settings
-        lab = self._sweep.settings.emulate
+        lab = settings.emulate
         document = {
             "kind": "sweep",
             "name": self._sweep.name,
@@ -119,10 +117,22 @@ class SweepStore:
         write_document(self._folder / SWEEP_FILE, document)
 
 
+def _features(sweep: Sweep) -> set[Feature]:
+    asked: dict[Feature, bool] = {
+        "reference": bool(sweep.reference),
+        "replay": sweep.replays,
+        "failures": sweep.settings.failures,
+        "emulate": sweep.settings.emulate is not None,
+    }
+    return {feature for feature in asked if asked[feature]}
+
+
 def _savable(figures: Document) -> str:
     """The cell's file. A figure that JSON cannot hold fails its own cell, and no other."""
     if "error" in figures:
-        figures = {**figures, "error": figures["error"].encode(errors="backslashreplace").decode().replace("\0", "")}
+        # An error may quote any bytes, and must still fit into a table in UTF-8.
+        printable = figures["error"].encode(errors="backslashreplace").decode().replace("\0", "")
+        figures = {**figures, "error": printable}
     for name, value in figures.items():
         try:
             json.dumps(value, ensure_ascii=False, allow_nan=False).encode()
@@ -134,10 +144,14 @@ def _savable(figures: Document) -> str:
 
 
 def _write_rows(path: Path, columns: Sequence[str], rows: Iterable[Document]) -> None:
-    def text(value: object) -> object:
-        return f"{value:.9g}" if isinstance(value, float) else protect(value) if isinstance(value, str) else value
-
     with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(columns)
-        writer.writerows([text(row.get(column)) for column in columns] for row in rows)
+        for row in rows:
+            writer.writerow([_stored(row.get(column)) for column in columns])
+
+
+def _stored(value: object) -> object:
+    if isinstance(value, float):
+        return f"{value:.9g}"
+    return protect(value) if isinstance(value, str) else value
