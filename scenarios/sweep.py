@@ -21,6 +21,7 @@ from netmodel.formats.topologies import locate_topology
 from netmodel.limits import MAX_CELLS, check_limit
 from netmodel.units import parse_number
 from optimizer.solve import Options
+from scenarios.conventions import conventions_of
 from scenarios.files import find_file, name_of
 from scenarios.formats import fields
 from scenarios.formats.scenario import SchemeEntry
@@ -90,7 +91,8 @@ class Sweep:
         self.name = name_of(path)
         self.settings = settings = file.content
         self._topologies = [TopologyEntry(file=e) if isinstance(e, str) else e for e in settings.topologies]
-        self._limits: Sequence[int | None] = settings.virtual_links or [None if settings.paper else 10]
+        self._conventions = conventions_of(dict(settings))
+        self._limits: Sequence[int | None] = settings.virtual_links or [self._conventions.default_virtual_links]
         self._margins: Sequence[float | None] = settings.margins or [None]
         axes: dict[str, Sequence[object]] = {
             "topologies": [entry.name or entry.file for entry in self._topologies],
@@ -102,7 +104,7 @@ class Sweep:
         }
         self._budgeted = [(entry, budget) for entry in settings.schemes for budget in self._budgets_of(entry)]
         inputs = list(self._inputs())
-        self.size = math.prod(map(len, (inputs, self._margins, self._budgeted, self._limits, settings.seeds)))
+        self.size = len(inputs) * len(self._margins) * len(self._budgeted) * len(self._limits) * len(settings.seeds)
         self.replays = any(entry.fit for _, entry in inputs)
         # The cells are gone through several times, and a long series is slow to read.
         self._read_once = lru_cache(maxsize=4)(self._read)
@@ -134,7 +136,7 @@ class Sweep:
                         raise unknown("demand model or file", entry.file, DEMAND_MODELS)
         if settings.failures and not self.replays:
             raise InputError("failures are scored in a replay, which needs demands with `fit`.", file.place("failures"))
-        if settings.emulate and (settings.paper or settings.shared_capacity or None in self._limits):
+        if settings.emulate and (self._conventions.shared_capacity or None in self._limits):
             raise InputError(
                 "a lab needs full-duplex links and a finite number of virtual links.", file.place("emulate")
             )
@@ -181,9 +183,9 @@ class Sweep:
     def _cells_of(self, topology: TopologyEntry, entry: NamedDemandFile) -> Iterator[Cell]:
         settings = self.settings
         read = lru_cache(maxsize=64)(partial(self._read_or_error, topology, entry))
-        for margin, (scheme, budget), limit, seed in product(
-            self._margins, self._budgeted, self._limits, settings.seeds
-        ):
+        grid = product(self._margins, self._budgeted, self._limits, settings.seeds)
+        for margin, (scheme, budget), limit, seed in grid:
+            # No other demands depend on the seed, so they are read only once.
             found = read(seed if entry.file == "bimodal" else 0)
             if margin is None and isinstance(found, _Input):
                 margin = default_margin(found.demands)
@@ -196,26 +198,28 @@ class Sweep:
                 "seed": seed,
                 "max_lies": math.inf if budget is None else budget,
             }
+            if isinstance(found, InputError):
+                yield Cell(labels, error=str(found))
+                continue
+            options = Options(
+                virtual_links=limit,
+                max_next_hops=settings.max_next_hops,
+                max_lies=budget,
+                normalize=self._conventions.normalize,
+                seed=seed,
+                time_limit=settings.time_limit,
+            )
             try:
-                if isinstance(found, InputError):
-                    raise InputError(found.cause, found.place)
                 spec = read_scheme(scheme, self._file.folder, found.demands.network)
                 task = Task(
-                    uncertain(found.demands, margin, entry.percentiles, entry.series),
-                    found.replay,
-                    spec,
-                    settings.weights,
-                    Options(
-                        virtual_links=limit,
-                        max_next_hops=settings.max_next_hops,
-                        max_lies=budget,
-                        normalize=settings.normalize or ("dag" if settings.paper else "any"),
-                        seed=seed,
-                        time_limit=settings.time_limit,
-                    ),
-                    settings.emulate,
-                    version_for(spec),
-                    settings.failures,
+                    demands=uncertain(found.demands, margin, entry.percentiles, entry.series),
+                    replay=found.replay,
+                    scheme=spec,
+                    weights=settings.weights,
+                    options=options,
+                    emulate=settings.emulate,
+                    version=version_for(spec),
+                    failures=settings.failures,
                 )
             except InputError as error:
                 yield Cell(labels, error=str(error))
@@ -228,20 +232,20 @@ class Sweep:
         whole = find_network(topology.file, self._data, largest_component=largest)
         network = with_conventions(
             whole,
-            pruned=settings.prune_leaves or settings.paper,
-            shared=settings.shared_capacity or settings.paper,
+            pruned=self._conventions.prune_leaves,
+            shared=self._conventions.shared_capacity,
             ties_reversed=topology.reverse_ties,
         )
         demands = find_demands(
             entry.file, self._data, network, seed=seed, unit=entry.unit, hosts=entry.hosts, whole=whole
         )
         if isinstance(demands, MatrixSet):
-            digest = _digest(
-                _content(network), demands.labels, hashlib.sha256(demands.rates.data).hexdigest(), entry.fit
-            )
+            rates = hashlib.sha256(demands.rates.data).hexdigest()
+            digest = _digest(_content(network), demands.labels, rates, entry.fit)
         else:
             digest = _digest(_content(network), demands_document(demands), entry.fit)
-        return _Input(*split_series(demands, entry.fit), digest)
+        fitted, replayed = split_series(demands, entry.fit)
+        return _Input(fitted, replayed, digest)
 
 
 def version_for(scheme: SchemeSpec) -> str:
@@ -256,7 +260,9 @@ def _content(network: Network) -> object:
 
 def links_digest(network: Network) -> str:
     """The same for any weights and any order of routers."""
-    return _digest(sorted((*link.pair, link.capacity) for link in network.links), sorted(network.prefixes.items()))[:12]
+    links = sorted((*link.pair, link.capacity) for link in network.links)
+    prefixes = sorted(network.prefixes.items())
+    return _digest(links, prefixes)[:12]
 
 
 def _digest(*parts: object) -> str:

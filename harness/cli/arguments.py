@@ -10,17 +10,19 @@ from netmodel.limits import MAX_NEXT_HOPS
 from netmodel.tunnels import by_destination
 from optimizer.rounding.limits import HopLimits, check_max_next_hops
 from optimizer.solve import within_limits
+from scenarios.conventions import USUAL, conventions_of
 from scenarios.inputs import find_demands, find_network, uncertain, with_conventions
 
 
 def read_network(options: Namespace) -> tuple[Network, Network]:
     """(the network as read, the one to work on). Demand files name the routers of the first."""
     whole = find_network(options.topology, Path(), largest_component=options.largest_component)
+    conventions = conventions_of(vars(options))
     with located(options.topology):
         return whole, with_conventions(
             whole,
-            pruned=options.prune_leaves or options.paper,
-            shared=options.shared_capacity or options.paper,
+            pruned=conventions.prune_leaves,
+            shared=conventions.shared_capacity,
             ties_reversed=options.reverse_ties,
         )
 
@@ -52,7 +54,8 @@ def read_whole_routing(options: Namespace, output: Output) -> Routing:
     try:
         routing.next_hops()
     except InputError as error:
-        if (limits := HopLimits.of(getattr(options, "virtual_links", 10), most)) is None:
+        limits = HopLimits.of(getattr(options, "virtual_links", USUAL.default_virtual_links), most)
+        if limits is None:
             raise InputError(error.cause, str(options.routing)) from None
     else:
         limits = HopLimits.of(getattr(options, "virtual_links", None), most)

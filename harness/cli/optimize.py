@@ -11,8 +11,8 @@ from netmodel import Matrix
 from netmodel.formats.documents import demands_document
 from netmodel.formats.storage import write_document
 from optimizer.clock import Clock
-from optimizer.problem import Normalizer
 from optimizer.solution import solution_document
+from scenarios.conventions import conventions_of
 from scenarios.inputs import reweighted, uncertain
 from scenarios.schemes import read_scheme
 
@@ -26,11 +26,13 @@ def main(options: Namespace, output: Output) -> int:
     spec = replace(read_scheme(options.scheme, Path(), network), own_options=dict(options.option))
     spec.scheme()
     output.assumptions(network.notes)
-    normalize: Normalizer = options.normalize or ("dag" if options.paper else "any")
+    conventions = conventions_of(vars(options))
+    normalize = conventions.normalize
     solution = spec.solve(
         reweighted(network, options.weights, demands, options.seed, clock.part(0.4)),
         demands,
-        virtual_links=getattr(options, "virtual_links", None if options.paper else 10),
+        # None stands for `inf`, so an option that was not given is absent instead.
+        virtual_links=getattr(options, "virtual_links", conventions.default_virtual_links),
         max_next_hops=max_next_hops(options),
         max_lies=options.max_lies,
         normalize=normalize,

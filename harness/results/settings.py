@@ -10,6 +10,7 @@ from pydantic import BaseModel
 
 from harness.results.run import Result
 from harness.results.sweep import SweepResult
+from scenarios.conventions import conventions_of
 from scenarios.formats.scenario import DemandFile, PhaseEntry, ScenarioFile, TrafficFile
 from scenarios.formats.sweep import Emulation, SweepFile, TopologyEntry
 from scenarios.inputs import DEMAND_MODELS
@@ -34,15 +35,20 @@ class Change:
 
 def changes(before: Result | SweepResult, after: Result | SweepResult) -> list[Change]:
     """A phase, scheme or topology that only one result has is no change of setting."""
-    old, new = (
-        {name: rest for name, *rest in (_of_run(result) if isinstance(result, Result) else _of_sweep(result))}
-        for result in (before, after)
-    )
-    return [
-        Change(name, old[name][0], new[name][0], bool(old[name][1] or new[name][1]))
-        for name in old
-        if name in new and old[name][0] != new[name][0]
-    ]
+    old = _by_name(before)
+    new = _by_name(after)
+    found = []
+    for name, (old_value, old_matters) in old.items():
+        if name in new:
+            new_value, new_matters = new[name]
+            if old_value != new_value:
+                found.append(Change(name, old_value, new_value, changes_meaning=old_matters or new_matters))
+    return found
+
+
+def _by_name(result: Result | SweepResult) -> dict[str, tuple[object, bool]]:
+    settings = _of_run(result) if isinstance(result, Result) else _of_sweep(result)
+    return {name: (value, changes_meaning) for name, value, changes_meaning in settings}
 
 
 def _of_run(result: Result) -> _Settings:
@@ -52,9 +58,7 @@ def _of_run(result: Result) -> _Settings:
     yield "prefixes", dict(network.prefixes), True
     demands = settings["demands"]
     yield "demands", _traffic(demands, DemandFile), True
-    one_matrix = all(flow.get("max") is None for flow in demands) if isinstance(demands, list) else None
-    usual = 2 if one_matrix or demands in DEMAND_MODELS else 1 if one_matrix is False else None
-    yield "margin", settings["margin"] or usual, True
+    yield "margin", settings["margin"] or _default_margin(demands), True
     yield "normalize", settings["normalize"], True
     # Weights shape the DAGs, and so the optimum inside them.
     in_dags = settings["normalize"] == "dag"
@@ -81,22 +85,36 @@ def _of_run(result: Result) -> _Settings:
         yield f"{title}, seconds", phase["seconds"], bool(phase["events"])
 
 
+def _default_margin(demands: Any) -> int | None:
+    """None for a file, since a result does not say whether it held one matrix or bounds."""
+    if isinstance(demands, list):
+        has_bounds = any(flow.get("max") is not None for flow in demands)
+        return 1 if has_bounds else 2
+    return 2 if demands in DEMAND_MODELS else None
+
+
 def _of_sweep(result: SweepResult) -> _Settings:
     """Margins, virtual links, budgets and seeds are in the cells' names."""
     settings = _filled(SweepFile, result.settings)
-    normalize = settings["normalize"] or ("dag" if settings["paper"] else "any")
-    yield "normalize", normalize, True
-    yield from ((key, settings[key] or settings["paper"], True) for key in ("prune_leaves", "shared_capacity"))
-    yield "weights", settings["weights"], normalize == "dag"
-    yield from ((key, settings[key], False) for key in ("time_limit", "max_next_hops"))
+    conventions = conventions_of(settings)
+    in_dags = conventions.normalize == "dag"
+    yield "normalize", conventions.normalize, True
+    yield "prune_leaves", conventions.prune_leaves, True
+    yield "shared_capacity", conventions.shared_capacity, True
+    yield "weights", settings["weights"], in_dags
+    yield "time_limit", settings["time_limit"], False
+    yield "max_next_hops", settings["max_next_hops"], False
     yield from _of_schemes(settings)
     for entry in settings["topologies"]:
         title = f'topology "{_name(entry)}"'
-        yield f"{title}, reverse_ties", _entry(entry, TopologyEntry)["reverse_ties"], normalize == "dag"
-        yield f"{title}, file", _entry(entry, TopologyEntry)["file"], _name(entry) not in result.links
-        for own in _entry(entry, TopologyEntry)["demands"] or ():
+        topology = _entry(entry, TopologyEntry)
+        yield f"{title}, reverse_ties", topology["reverse_ties"], in_dags
+        # Where there is a digest of the links, it decides, and the file may have any name.
+        yield f"{title}, file", topology["file"], _name(entry) not in result.links
+        for own in topology["demands"] or ():
             yield f'{title}, demands "{_name(own)}"', _traffic(own, DemandFile), True
-    yield from ((f'topology "{name}", digest of links', digest, True) for name, digest in result.links.items())
+    for name, digest in result.links.items():
+        yield f'topology "{name}", digest of links', digest, True
     for entry in settings["demands"]:
         yield f'demands "{_name(entry)}"', _traffic(entry, DemandFile), True
     if settings["emulate"] is not None:
@@ -129,9 +147,11 @@ def _entry(entry: str | Mapping[str, Any], model: type[BaseModel]) -> dict[str, 
 def _traffic(source: Any, model: type[BaseModel]) -> object:
     if isinstance(source, list):
         return sorted(source, key=lambda flow: (flow["source"], flow["target"]))
-    given = {
-        key: value
-        for key, value in _entry(source, model).items()
-        if (tuple(value) if isinstance(value, list) else value) != _filled(model, {})[key]
-    }
+    defaults = _filled(model, {})
+    given = {}
+    for key, value in _entry(source, model).items():
+        # JSON has made lists of the tuples.
+        comparable = tuple(value) if isinstance(value, list) else value
+        if comparable != defaults[key]:
+            given[key] = value
     return given if len(given) > 1 else given["file"]

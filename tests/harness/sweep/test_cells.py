@@ -177,3 +177,57 @@ def test_pending_cells_hide_a_failure_only_in_a_stored_result(sweep):
     assert (
         replace(load_sweep_result(Path(__file__).parents[2] / "stored/v1/sweep"), counts=counts).verdict == "incomplete"
     )
+
+
+def header(table):
+    return Path("out", table).read_text().splitlines()[0]
+
+
+def test_stored_columns_keep_their_places_and_unwanted_tables_go(sweep, write, outcomes):
+    outcomes += [PASSED, PASSED]
+    write("s.csv", "time,a>c\n1,1M\n2,2M\n")
+    write("r.csv", "topology,margin,ecmp\nn.csv,1,2\n")
+    topology = "{file: n.csv, demands: [{file: s.csv, fit: 0.5}]}"
+    everything = f"topologies: [{topology}]\nschemes: [ecmp]\nfailures: true\nreference: r.csv\n{EMULATE}"
+    assert driver.run_sweep(write("a.sweep.yaml", everything), "out").verdict == "passed"
+    labels = "topology,demands,margin,scheme,virtual_links,seed"
+    assert header("results.csv").startswith(
+        f"{labels},ratio,exact,stretch,reference,replay_median,replay_p95,replay_max,intervals_outside,pairs_outside,"
+        "loss,loss_low,loss_high,predicted_loss,worst_link_error,scale,status,error,key,lies,tunnels,replay_mean,"
+        "replay_p99,changes,moved,compute_seconds,failure_mean,failure_max,failure_loops,max_lies"
+    )
+    assert header("replay.csv").startswith(f"{labels},time,utilization,relative,outside,moved,max_lies")
+    assert header("failures.csv").startswith(f"{labels},source,target,score,stranded,max_lies")
+
+    assert sweep("").status == 0
+    assert header("results.csv").startswith(f"{labels},ratio,exact,stretch,status,error,key,lies,tunnels,max_lies")
+    assert [path.name for path in Path("out").glob("*.csv")] == ["results.csv"]
+
+
+def test_a_table_without_a_required_column_is_refused(sweep, cli):
+    sweep("")
+    table = Path("out/results.csv")
+    table.write_text(table.read_text().replace("stretch", "detour"))
+    ran = cli("report", "out")
+    assert ran.status == 2
+    assert "'stretch' is missing" in ran.err
+
+
+@pytest.mark.parametrize(
+    ("keys", "routers", "shared", "normalize", "virtual_links"),
+    [
+        ("", 4, False, "any", 10),
+        ("prune_leaves: true", 3, False, "any", 10),
+        ("shared_capacity: true", 4, True, "any", 10),
+        ("paper: true", 3, True, "dag", None),
+        ("paper: true\nprune_leaves: false\nnormalize: any\nvirtual_links: [3]", 3, True, "any", 3),
+    ],
+)
+def test_paper_prunes_and_shares_but_yields_to_a_named_normalizer_and_limit(
+    write, keys, routers, shared, normalize, virtual_links
+):
+    write("n.csv", "source,target,capacity\na,b,1M\nb,c,1M\nc,a,1M\nc,leaf,1M\n")
+    (cell,) = Sweep(write("a.sweep.yaml", f"topologies: [n.csv]\nschemes: [ecmp]\n{keys}")).cells()
+    network = cell.task.demands.network
+    assert (len(network.routers), network.shared_capacity) == (routers, shared)
+    assert (cell.task.options["normalize"], cell.task.options["virtual_links"]) == (normalize, virtual_links)
