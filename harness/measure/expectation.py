@@ -13,11 +13,13 @@ from harness.measure.streams import in_kernel_order, streams_by_splits, streams_
 from harness.measure.timetable import Step
 from harness.measure.variance import following, round_variance, split_variance, turn_variance
 from netmodel import Matrix, Tunnel
-from netmodel.loads import Forwarding
+from netmodel.errors import listing
+from netmodel.loads import Forwarding, Path
 from netmodel.loss import HOP_LIMIT, Prediction, fluid, pair_losses
 from netmodel.network import Floats
 from netmodel.routing import NextHops
 from netmodel.states import ForwardingState
+from netmodel.tunnels import path_of
 
 # From the datagrams that a rate of 1 bit/s makes, to [link] the variance of the traffic in (bit/s)².
 Variance = Callable[[float], Floats]
@@ -27,7 +29,8 @@ Variance = Callable[[float], Floats]
 class Expectation:
     """`forwarding` and its `prediction` follow the streams where their paths are known; `as_fluid` never does.
 
-    `variance` is None where the prediction does not hold.
+    `variance` is None where the prediction does not hold. `paths` are those of the tunnels or the streams, and
+    None where a fluid follows the splits. A pair that sends nothing takes no path, and loses nothing on one.
     """
 
     matrix: Matrix
@@ -37,14 +40,16 @@ class Expectation:
     variance: Variance | None
     loops: Sequence[str]
     black_holes: Sequence[str]
+    paths: Sequence[Path] | None = None
 
     def pair_losses(self) -> Floats:
         """[router, destination] the fraction of each pair's traffic that is lost."""
-        return pair_losses(self.forwarding, self.prediction)
+        losses = pair_losses(self.forwarding, self.prediction)
+        return losses if self.paths is None else losses * (self.matrix.rates > 0)
 
     def following(self) -> Floats:
         """[link, link] the share of the first link's traffic that goes on to cross the second."""
-        return following(self.forwarding, self.matrix)
+        return following(self.forwarding, self.matrix, on_paths=self.paths is not None)
 
     def way(self, source: int, destination: int) -> Floats:
         """[link] the share of one pair's traffic that is routed over each."""
@@ -53,7 +58,13 @@ class Expectation:
 
     @cached_property
     def _crossings(self) -> csr_array:
-        return self.forwarding.crossings(np.arange(self.matrix.rates.size), HOP_LIMIT)
+        forwarding = self.forwarding
+        if self.paths is not None:
+            busy = (path for path in self.paths if self.matrix.rates[path.source, path.destination])
+            # A stream that circles in a loop counts once on each of its links.
+            once = [path._replace(links=tuple(dict.fromkeys(path.links))) for path in busy]
+            forwarding = Forwarding.over_paths(self.matrix.network, once)
+        return forwarding.crossings(np.arange(self.matrix.rates.size), HOP_LIMIT)
 
 
 def expectation_of(step: Step, pace: Pace, streams: Streams | None, fibs: Fibs) -> Expectation:
@@ -90,11 +101,23 @@ def over_tunnels(
         return split_variance(state.forwarding, matrix, _draws(matrix.rates, pace, per_bit), most)
 
     as_fluid = state.prediction(matrix)
-    holes = state.black_holes(among=matrix.rates > 0)
-    expected = Expectation(matrix, state.forwarding, as_fluid, as_fluid, variance, (), holes)
+    paths = [path_of(matrix.network, tunnel) for tunnel in tunnels]
+    expected = Expectation(matrix, state.forwarding, as_fluid, as_fluid, variance, (), _cut_off(matrix, paths), paths)
     if not streams:
         return expected
     return _on_known_paths(expected, streams_over_tunnels(matrix.network, streams, tunnels))
+
+
+def _cut_off(matrix: Matrix, paths: Sequence[Path]) -> list[str]:
+    """One line that names the pairs with traffic and no tunnel, if there are any."""
+    network = matrix.network
+    served = {(path.source, path.destination) for path in paths}
+    pairs = [
+        f"{network.routers[source]} → {network.destinations[destination]}"
+        for source, destination in np.argwhere(matrix.rates).tolist()
+        if (source, destination) not in served
+    ]
+    return [listing(pairs, 4)] if pairs else []
 
 
 def without_chance(expected: Expectation) -> Expectation:
@@ -102,8 +125,10 @@ def without_chance(expected: Expectation) -> Expectation:
     return replace(expected, variance=lambda _: np.zeros(len(expected.matrix.network.links)))
 
 
-def _on_known_paths(expected: Expectation, forwarding: Forwarding) -> Expectation:
-    return replace(without_chance(expected), forwarding=forwarding, prediction=fluid(forwarding, expected.matrix))
+def _on_known_paths(expected: Expectation, paths: Sequence[Path]) -> Expectation:
+    forwarding = Forwarding.over_paths(expected.matrix.network, paths)
+    prediction = fluid(forwarding, expected.matrix)
+    return replace(without_chance(expected), forwarding=forwarding, prediction=prediction, paths=paths)
 
 
 def _draws(rates: Floats, pace: Pace, per_bit: float) -> Floats:

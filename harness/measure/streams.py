@@ -8,10 +8,13 @@ import numpy as np
 from harness.measure.recording import Fibs, Streams
 from harness.measure.tunnels import last_turns
 from netmodel import Network, Tunnel
-from netmodel.loads import Forwarding, Path
+from netmodel.loads import Path
 from netmodel.loss import HOP_LIMIT
 from netmodel.routing import NextHops
 from netmodel.tunnels import path_of
+
+# The first router lowers the TTL before any link is crossed.
+_MOST_LINKS = HOP_LIMIT - 1
 
 
 def in_kernel_order(expected: NextHops, found: Fibs) -> Fibs:
@@ -26,7 +29,7 @@ def in_kernel_order(expected: NextHops, found: Fibs) -> Fibs:
     return ordered
 
 
-def streams_by_splits(network: Network, streams: Streams, fibs: Fibs) -> Forwarding:
+def streams_by_splits(network: Network, streams: Streams, fibs: Fibs) -> list[Path]:
     """The kernel gives the next hops of an entry equal parts of the hash's range, in their order."""
     routes = []
     for (source, destination), positions in zip(streams.cells, streams.positions, strict=True):
@@ -34,16 +37,16 @@ def streams_by_splits(network: Network, streams: Streams, fibs: Fibs) -> Forward
         router = network.routers[source]
         links: list[int] = []
         # A stream that has entered a loop stays in it until its TTL ends.
-        while router in table and len(links) < HOP_LIMIT:
+        while router in table and len(links) < _MOST_LINKS:
             hops = table[router]
             hop = hops[int(positions[network.router_index[router]] * len(hops))]
             links.append(network.link_index[router, hop])
             router = hop
         routes.append(links)
-    return _over_routes(network, streams, routes)
+    return _as_paths(streams, routes)
 
 
-def streams_over_tunnels(network: Network, streams: Streams, tunnels: Iterable[Tunnel]) -> Forwarding:
+def streams_over_tunnels(network: Network, streams: Streams, tunnels: Iterable[Tunnel]) -> list[Path]:
     """A head end gives each of a pair's tunnels a part of its turns, and a stream's hash picks one turn."""
     by_pair = defaultdict(list)
     for tunnel in tunnels:
@@ -55,12 +58,11 @@ def streams_over_tunnels(network: Network, streams: Streams, tunnels: Iterable[T
             routes.append(path_of(network, chosen).links)
         else:
             routes.append(())
-    return _over_routes(network, streams, routes)
+    return _as_paths(streams, routes)
 
 
-def _over_routes(network: Network, streams: Streams, routes: Sequence[Sequence[int]]) -> Forwarding:
+def _as_paths(streams: Streams, routes: Sequence[Sequence[int]]) -> list[Path]:
     """`routes` [stream] are the links that each one takes. A pair's streams have equal rates."""
     of_pair = Counter(streams.cells)
     on_route = Counter(zip(streams.cells, map(tuple, routes), strict=True))
-    paths = [Path(*cell, links, count / of_pair[cell]) for (cell, links), count in on_route.items()]
-    return Forwarding.over_paths(network, paths)
+    return [Path(*cell, links, count / of_pair[cell]) for (cell, links), count in on_route.items()]

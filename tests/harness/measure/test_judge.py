@@ -10,6 +10,7 @@ from harness import Pace, predict
 from harness.measure.recording import Streams
 from harness.measure.streams import streams_by_splits
 from netmodel import InconclusiveError, MachineError, Matrix, Routing
+from netmodel.loads import Forwarding
 from netmodel.loss import fluid
 from optimizer import ecmp
 from scenarios import Event, Tolerance
@@ -86,7 +87,7 @@ def test_streams_are_predicted_from_where_they_hash():
     pace, streams = Pace(1, 125, streams=4), streams_at(0.1, 0.2, 0.3, 0.9)
     fibs = listed(ROUTING.next_hops())
     fibs["t1"]["s1"] = ["s2", "t"]
-    really = fluid(streams_by_splits(triangle(), streams, fibs), MATRIX)
+    really = fluid(Forwarding.over_paths(triangle(), streams_by_splits(triangle(), streams, fibs)), MATRIX)
     assert really.carried[triangle().index_of_link("s1", "s2")] == pytest.approx(0.75 * 0.9)
     assert measured(ROUTING, MATRIX, pace, really=really, streams=streams, fibs=[fibs]).verdict == "passed"
     assert measured(ROUTING, MATRIX, pace, streams=streams, fibs=[fibs]).verdict == "failed"
