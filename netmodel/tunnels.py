@@ -162,6 +162,13 @@ def by_destination(routing: AnyRouting) -> Routing:
     return routing
 
 
+def with_notes(routing: AnyRouting, notes: Iterable[str]) -> AnyRouting:
+    """The same routing, whose network tells users of these too."""
+    for note in notes:
+        routing = replace(routing, network=routing.network.with_note(note))
+    return routing
+
+
 def _normal(tunnels: list[Tunnel]) -> list[Tunnel]:
     """One pair's tunnels, each path once, with shares that sum to 1."""
     first = tunnels[0]

@@ -4,7 +4,7 @@ from optimizer.exact.bound import lower_bound
 from optimizer.exact.worst import WorstCase, worst_case
 from optimizer.graph.readings import stretch, utilization
 from optimizer.lp.optimum import at_load, optimal_mlu, optimum
-from optimizer.schemes import SCHEMES, known_schemes
+from optimizer.schemes import SCHEMES, known_schemes, operations
 from optimizer.solution import Solution
 from optimizer.solve import coyote, ecmp, optimize, search_weights
 
@@ -17,6 +17,7 @@ __all__ = [
     "ecmp",
     "known_schemes",
     "lower_bound",
+    "operations",
     "optimal_mlu",
     "optimize",
     "optimum",

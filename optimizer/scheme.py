@@ -1,4 +1,11 @@
-"""A TE scheme, built in or a user's: a function from a network and its demands to a routing."""
+"""A TE scheme, built in or a user's. It has three operations, of which only the first must be written.
+
+- *Route*: from a network and its demands to a routing. This is the scheme's function.
+- *Learn*: from a network and a history of matrices to a model, which the other two receive. By default, nothing.
+- *Recover*: from what a failure leaves of the network to a routing for it. By default, the scheme routes again.
+
+Each operation is a function of a network and demands. It asks for anything else by keyword-only parameters.
+"""
 
 import inspect
 from collections.abc import Callable, Mapping
@@ -6,28 +13,34 @@ from dataclasses import dataclass, field, replace
 from pkgutil import resolve_name
 from typing import Any
 
-from netmodel import Demands, InputError, Network
+from netmodel import Demands, InputError, MatrixSet, Network
+from netmodel.demands import base_matrix, history
 from netmodel.errors import unknown
 from netmodel.tunnels import AnyRouting
+from optimizer.clock import Clock
 from optimizer.exact.worst import Rated
-from optimizer.schemes import BUILT_IN, SCHEMES, Schedule, known_schemes
+from optimizer.schemes import BUILT_IN, SCHEMES, Schedule, known_schemes, operations_of
+from optimizer.settings import Settings
 
-# What a run hands to every scheme that asks. `memory` is a dict that lasts from one update of a replay to the next.
-_INTERNAL = ("clock", "memory")
+# The settings that an operation can ask for by name.
+_BY_NAME = ("virtual_links", "max_next_hops", "max_lies", "normalize", "dags", "solver", "seed")
+# Asking for the whole value, `settings`, counts as using these. Few schemes have a choice of `solver`, so they name it.
+_AS_A_WHOLE = frozenset(_BY_NAME) - {"solver"}
 
 
 @dataclass(frozen=True)
 class Scheme:
-    """The function's docstring opens with its description, and its keyword-only parameters are its options.
+    """The function's docstring opens with its description.
 
-    One without a default receives the run's setting of that name: `virtual_links`, `max_next_hops`,
-    `max_lies`, `normalize`, `dags`, `solver`, `seed`, the `clock` that holds the time limit, or its
-    `memory`. One with a default is the scheme's own, and `chosen` may override it.
+    A keyword-only parameter with a default is an option of the scheme's own, and `chosen` may override it.
+    One without a default receives what has its name: a setting, all `settings`, the `clock` that holds the time limit,
+    the `model` that was learned, a `memory` that lasts through a replay, or in a recovery the `routing` in use.
     """
 
     name: str
     function: Callable[..., AnyRouting | Rated]
     chosen: Mapping[str, Any] = field(default_factory=dict)
+    model: object = None
 
     @classmethod
     def find(cls, name: str) -> "Scheme":
@@ -36,16 +49,36 @@ class Scheme:
             raise unknown("scheme", name, table)
         return cls(name, resolve_name(table[name]))
 
+    def route(
+        self, network: Network, demands: Demands, settings: Settings, clock: Clock, memory: dict[Any, Any] | None = None
+    ) -> AnyRouting | Rated:
+        found: AnyRouting | Rated = self._call(self.function, network, demands, settings, clock, memory=memory)
+        return found
+
+    def learn(self, network: Network, past: Demands, settings: Settings) -> "Scheme":
+        """The scheme with the model that it learns from the matrices of `past`."""
+        if (operation := operations_of(self.function).learn) is None:
+            return self
+        model = self._call(operation, network, history(past).on(network), settings, settings.clock(network))
+        return replace(self, model=model)
+
+    def recover(self, routing: AnyRouting, left: Network, demands: Demands, settings: Settings) -> AnyRouting | Rated:
+        """What replaces the `routing` in use, on what a failure has `left` of its network."""
+        operation = operations_of(self.function).recover or self.function
+        demands = self.seen(demands.on(left, drop_missing=True))
+        # DAGs that the user gave are for the whole network.
+        settings = replace(settings, dags=None)
+        clock = settings.clock(left)
+        found: AnyRouting | Rated = self._call(operation, left, demands, settings, clock, routing=routing)
+        return found
+
+    def seen(self, demands: Demands) -> Demands:
+        """What it routes for outside a replay: an adaptive scheme gets the base matrix as its whole window."""
+        return MatrixSet([base_matrix(demands)]) if self.schedule else demands
+
     @property
     def description(self) -> str:
         return (inspect.getdoc(self.function) or "").partition("\n")[0]
-
-    @property
-    def options(self) -> list[str]:
-        """For people: the names, with the defaults of the scheme's own."""
-        listed = [p.name if p.default is p.empty else f"{p.name}={p.default}" for p in self._keywords()]
-        timing = [f"every={self.schedule.every}", f"window={self.schedule.window}"] if self.schedule else []
-        return [option for option in (*listed, *timing) if option not in _INTERNAL]
 
     @property
     def schedule(self) -> Schedule | None:
@@ -53,15 +86,29 @@ class Scheme:
         found = getattr(self.function, "schedule", None)
         return found if isinstance(found, Schedule) else None
 
+    @property
+    def settings_used(self) -> list[str]:
+        asked = {parameter.name for parameter in self._parameters() if parameter.default is parameter.empty}
+        used = asked | _AS_A_WHOLE if "settings" in asked else asked
+        return [name for name in _BY_NAME if name in used]
+
+    @property
+    def options(self) -> list[str]:
+        """For people: the settings that it uses, and its own options with their defaults."""
+        own = [f"{name}={parameter.default}" for name, parameter in self._own_options().items()]
+        timing = [f"every={self.schedule.every}", f"window={self.schedule.window}"] if self.schedule else []
+        return [*self.settings_used, *own, *timing]
+
     def with_options(self, options: Mapping[str, object]) -> "Scheme":
         """Values may be text. Each is checked against its parameter's annotation, or else its default's type."""
-        own = {parameter.name: parameter for parameter in self._keywords() if parameter.default is not parameter.empty}
+        own = self._own_options()
         for name in options:
             if not own:
                 raise InputError(f'the scheme "{self.name}" has no options of its own, so none called "{name}".')
             if name not in own:
                 raise unknown(f'option of "{self.name}":', name, own)
-        return replace(self, chosen={**self.chosen, **{n: self._checked(own[n], v) for n, v in options.items()}})
+        checked = {name: self._checked(own[name], value) for name, value in options.items()}
+        return replace(self, chosen={**self.chosen, **checked})
 
     def _checked(self, parameter: inspect.Parameter, value: object) -> object:
         from pydantic import ConfigDict, TypeAdapter, ValidationError
@@ -75,10 +122,38 @@ class Scheme:
             cause = error.errors()[0]["msg"].replace("Input should", "it must").partition(", unable")[0]
             raise InputError(f'the option "{parameter.name}" of "{self.name}" is {value!r}; {cause}.') from None
 
-    def route(self, network: Network, demands: Demands, settings: Mapping[str, Any]) -> AnyRouting | Rated:
-        settings = {"memory": {}, **settings}
-        wanted = (p.name for p in self._keywords() if p.default is p.empty and p.name in settings)
-        return self.function(network, demands, **{name: settings[name] for name in wanted}, **self.chosen)
+    def _call(
+        self,
+        operation: Callable[..., Any],
+        network: Network,
+        demands: Demands,
+        settings: Settings,
+        clock: Clock,
+        *,
+        memory: dict[Any, Any] | None = None,
+        routing: AnyRouting | None = None,
+    ) -> Any:
+        """Run one operation, with the keywords that it asks for."""
+        offered = {name: getattr(settings, name) for name in _BY_NAME}
+        offered |= {"settings": settings, "clock": clock, "model": self.model, "routing": routing}
+        offered["memory"] = {} if memory is None else memory
+        keywords = {}
+        for parameter in _keywords_of(operation):
+            source = offered if parameter.default is parameter.empty else self.chosen
+            if parameter.name in source:
+                keywords[parameter.name] = source[parameter.name]
+        return operation(network, demands, **keywords)
 
-    def _keywords(self) -> list[inspect.Parameter]:
-        return [p for p in inspect.signature(self.function).parameters.values() if p.kind is p.KEYWORD_ONLY]
+    def _parameters(self) -> list[inspect.Parameter]:
+        """The keyword-only parameters of all its operations."""
+        written = (self.function, *filter(None, operations_of(self.function)))
+        return [parameter for operation in written for parameter in _keywords_of(operation)]
+
+    def _own_options(self) -> dict[str, inspect.Parameter]:
+        with_default = (parameter for parameter in self._parameters() if parameter.default is not parameter.empty)
+        return {parameter.name: parameter for parameter in with_default}
+
+
+def _keywords_of(function: Callable[..., Any]) -> list[inspect.Parameter]:
+    parameters = inspect.signature(function).parameters.values()
+    return [parameter for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY]

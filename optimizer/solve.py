@@ -1,42 +1,19 @@
-"""Run a scheme, round its splits, and find its performance ratio."""
+"""The public ways to run a scheme."""
 
 from collections.abc import Mapping
-from dataclasses import replace
-from numbers import Integral
-from typing import Any, Literal, TypedDict, Unpack, get_args
+from typing import Unpack
 
-from netmodel import Demands, InputError, MatrixSet, Network, Routing
-from netmodel.demands import base_matrix
-from netmodel.errors import unknown
+from netmodel import Demands, Network, Routing
 from netmodel.limits import MAX_NEXT_HOPS
-from netmodel.tunnels import AnyRouting, by_destination
+from netmodel.tunnels import by_destination
 from optimizer.clock import Progress
-from optimizer.exact.worst import Rated, worst_of
 from optimizer.graph.dags import GivenDags, ecmp_shares
 from optimizer.graph.timing import clock_for
+from optimizer.planner import Planner
 from optimizer.problem import Normalizer, Problem
-from optimizer.rounding.lies import count_lies
-from optimizer.rounding.limits import HopLimits, check_max_next_hops
-from optimizer.rounding.nearest import nearest
 from optimizer.scheme import Scheme
+from optimizer.settings import VIRTUAL_LINKS, Options, Settings, Solver
 from optimizer.solution import Solution
-
-Solver = Literal["descent", "gp"]
-SOLVERS: tuple[Solver, ...] = get_args(Solver)
-
-
-class Options(TypedDict, total=False):
-    """The keyword arguments of `optimize`."""
-
-    virtual_links: int | None
-    max_next_hops: int
-    max_lies: int | None
-    normalize: Normalizer
-    dags: GivenDags | None
-    solver: Solver
-    seed: int
-    time_limit: float | None
-    progress: Progress | None
 
 
 def optimize(
@@ -44,7 +21,7 @@ def optimize(
     demands: Demands,
     scheme: str | Scheme = "coyote",
     *,
-    virtual_links: int | None = 10,
+    virtual_links: int | None = VIRTUAL_LINKS,
     max_next_hops: int = MAX_NEXT_HOPS,
     max_lies: int | None = None,
     normalize: Normalizer = "any",
@@ -91,6 +68,7 @@ def optimize(
     Returns
     -------
     Solution
+        The notes of its routing's network name each setting that cannot apply to this scheme.
 
     Raises
     ------
@@ -114,76 +92,8 @@ def optimize(
     [2.0, 1.0]
     """
     scheme = (Scheme.find(scheme) if isinstance(scheme, str) else scheme).with_options(options or {})
-    if solver not in SOLVERS:
-        raise unknown("solver", solver, SOLVERS)
-    if virtual_links is not None and virtual_links < 0:
-        raise InputError(f"virtual links are {virtual_links}; they must be 0 or more.")
-    if max_lies is not None and not (isinstance(max_lies, Integral) and max_lies >= 0):
-        raise InputError(f"max_lies is {max_lies!r}; it must be a whole number, 0 or more, or None for no budget.")
-    check_max_next_hops(max_next_hops)
-    clock = clock_for(network, time_limit, progress)
-    limits = {"virtual_links": virtual_links, "max_next_hops": max_next_hops, "max_lies": max_lies}
-    settings = {**limits, "normalize": normalize, "dags": dags, "solver": solver, "seed": seed}
-    seen = MatrixSet([base_matrix(demands)]) if scheme.schedule else demands
-    found = scheme.route(network, seen.on(network), {**settings, "clock": clock})
-    if scheme.schedule or not isinstance(found, Rated):
-        routing = _installable(found, settings, scheme.name)
-        # A scheme may have chosen weights of its own.
-        found = Rated(routing, worst_of(Problem(routing.network, demands, normalize, dags), routing, clock))
-    demands = demands.on(found.routing.network)
-    return Solution(
-        scheme.name, found.routing, found.worst, demands, normalize, virtual_links, dags, max_next_hops, max_lies
-    )
-
-
-def compute_routing(
-    scheme: Scheme, network: Network, demands: Demands, options: Options, memory: dict[Any, Any]
-) -> AnyRouting:
-    """One update of a replay: the routing without its performance ratio."""
-    settings: dict[str, Any] = {**(optimize.__kwdefaults__ or {}), **options, "memory": memory}
-    found = scheme.route(network, demands, {**settings, "clock": clock_for(network, options.get("time_limit"))})
-    return _installable(found, settings, scheme.name)
-
-
-def _installable(found: AnyRouting | Rated, settings: Mapping[str, Any], name: str) -> AnyRouting:
-    if isinstance(found, Rated):
-        return found.routing
-    if not isinstance(found, Routing):
-        return found
-    budget = settings["max_lies"]
-    routing = within_limits(found, HopLimits.of(settings["virtual_links"], settings["max_next_hops"], budget), name)
-    if budget is not None and (lies := count_lies(routing) or 0) > budget:
-        raise InputError(
-            f"the routing of {name} needs {lies:,} lies, and the budget is {budget:,}. Raise the budget, or use a "
-            "scheme that plans for it, such as coyote-plus."
-        )
-    return routing
-
-
-def within_limits(routing: Routing, limits: HopLimits | None, name: str) -> Routing:
-    """The routing itself if its next hops keep the limits; else the nearest that does, with a note on its network."""
-    network = routing.network
-    if limits is None or not (excess := _excess(routing, limits)):
-        return routing
-    if routing == ecmp(network):
-        # Plain OSPF is what it is, however many paths tie.
-        note = f"next hops: {name} has more equal paths than the limit of {limits.max_next_hops}, and keeps them all"
-        return replace(routing, network=network.with_note(note))
-    both = f" and {limits.max_next_hops} next hops" if limits.max_next_hops < MAX_NEXT_HOPS else ""
-    note = f"rounding: the splits of {name} {excess}, so they are rounded to {limits.virtual_links} virtual links{both}"
-    shares = nearest(network, routing.shares, limits.virtual_links, limits.max_next_hops)
-    return Routing.from_shares(network.with_note(note), shares)
-
-
-def _excess(routing: Routing, limits: HopLimits) -> str:
-    """How the splits break the limits; empty if they do not."""
-    try:
-        entries = [hops.values() for table in routing.next_hops().values() for hops in table.values()]
-    except InputError:
-        return "are not whole next hops"
-    if (total := max(map(sum, entries))) > limits.max_next_hops:
-        return f"need {total} next hops"
-    return f"need a limit of {most - 1}" if (most := max(map(max, entries))) > limits.per_link else ""
+    settings = Settings(virtual_links, max_next_hops, max_lies, normalize, dags, solver, seed, time_limit, progress)
+    return Planner.learning_from(demands, scheme, network, settings).solve(demands)
 
 
 def ecmp(network: Network) -> Routing:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from optimizer.problem import Normalizer
+from optimizer.settings import VIRTUAL_LINKS
 
 
 @dataclass(frozen=True)
@@ -17,7 +18,7 @@ class Conventions:
     default_virtual_links: int | None
 
 
-USUAL = Conventions(prune_leaves=False, shared_capacity=False, normalize="any", default_virtual_links=10)
+USUAL = Conventions(prune_leaves=False, shared_capacity=False, normalize="any", default_virtual_links=VIRTUAL_LINKS)
 # Those of the paper's Table I.
 _PAPER = Conventions(prune_leaves=True, shared_capacity=True, normalize="dag", default_virtual_links=None)
 

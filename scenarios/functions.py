@@ -4,7 +4,7 @@ import importlib
 import re
 import sys
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial, update_wrapper
@@ -18,7 +18,7 @@ from netmodel.formats.text import read_text
 from netmodel.network import Pair
 from netmodel.tunnels import AnyRouting
 from optimizer.scheme import Scheme
-from optimizer.schemes import known_schemes
+from optimizer.schemes import known_schemes, operations, operations_of
 from scenarios.neighbours import Neighbours
 from scenarios.version import source_digest
 
@@ -65,10 +65,25 @@ class UserFunction:
             shared = root.name in ("site-packages", "dist-packages")
             return [("", Path(file).read_bytes()), *Neighbours.of(self.module, root, within_package=shared).sources]
 
-    def __call__(self, network: Network, demands: Demands, **options: Any) -> AnyRouting:
-        """Of the routing's own network, only the weights are taken over."""
+    def as_scheme(self, name: str) -> Scheme:
+        """The user's operations with their docstrings and parameters, but with their errors and routings checked."""
         with self._running():
-            routing = getattr(self._load(), self.name)(network, demands, **options)
+            function = getattr(self._load(), self.name)
+        own = operations_of(function)
+        learn = own.learn and _like(own.learn, partial(self._run, own.learn))
+        recover = own.recover and _like(own.recover, partial(self._routing_by, own.recover))
+        route = _like(function, partial(self._routing_by, function))
+        return Scheme(name, operations(learn=learn, recover=recover)(route))
+
+    def _run(self, operation: Callable[..., Any], network: Network, demands: Demands, /, **options: Any) -> Any:
+        with self._running():
+            return operation(network, demands, **options)
+
+    def _routing_by(
+        self, operation: Callable[..., Any], network: Network, demands: Demands, /, **options: Any
+    ) -> AnyRouting:
+        """Of the routing's own network, only the weights are taken over."""
+        routing = self._run(operation, network, demands, **options)
         if not isinstance(routing, Routing | TunnelRouting):
             kind = type(routing).__name__
             raise InputError(f"{self.module}:{self.name} returned a {kind}, not a netmodel.Routing or TunnelRouting.")
@@ -76,11 +91,6 @@ class UserFunction:
         for clash in self._clashes():
             network = network.with_note(f"{self.module}:{self.name}: {clash}")
         return routing if routing.network is network else replace(routing, network=network.with_weights(weights))
-
-    def as_scheme(self, name: str) -> Scheme:
-        """This object's calls, with the docstring and the parameters of the user's function."""
-        with self._running():
-            return Scheme(name, update_wrapper(partial(self), getattr(self._load(), self.name), updated=()))
 
     def _clashes(self) -> list[str]:
         return [
@@ -118,6 +128,11 @@ class UserFunction:
             line = f" in line {frames[-1].lineno}" if frames else ""
             cause = f"{self.module}:{self.name} raised {type(error).__name__}{line}: {error}"
             raise InputError("".join([cause, *(f"\n{clash}." for clash in self._clashes())])) from error
+
+
+def _like(original: Callable[..., Any], wrapper: Callable[..., Any]) -> Callable[..., Any]:
+    """The wrapper, with the original's docstring and signature."""
+    return update_wrapper(wrapper, original, updated=())
 
 
 def weights_of(routing: AnyRouting, network: Network, name: str) -> dict[Pair, int]:

@@ -29,6 +29,11 @@ RESCALE = "rescale"
 class Installed(ABC):
     @property
     @abstractmethod
+    def policy(self) -> str:
+        """How it reacts to a failure: one of the policies for lies, or `RESCALE`."""
+
+    @property
+    @abstractmethod
     def network(self) -> Network:
         """With the scheme's own weights."""
 
@@ -54,7 +59,6 @@ class ForRouters(Installed):
 
     routing: AnyRouting
     ospf: Deployment
-    policy: str
     tunnels: tuple[Tunnel, ...]
 
     @property
@@ -82,8 +86,11 @@ class Lies(ForRouters):
     def __init__(self, deployment: Deployment) -> None:
         self.routing = deployment.routing
         self.ospf = deployment
-        self.policy = deployment.policy
         self.tunnels = ()
+
+    @property
+    def policy(self) -> str:
+        return self.ospf.policy
 
     def after(self, failure: Failure) -> SplitState:
         return SplitState(self.network, failure, fibs_after(self.ospf, failure))
@@ -106,8 +113,11 @@ class Tunnels(ForRouters):
 
     def __init__(self, routing: TunnelRouting) -> None:
         self.routing = self._routing = routing
-        self.policy = RESCALE
         self.tunnels = tuple(routing.paths)
+
+    @property
+    def policy(self) -> str:
+        return RESCALE
 
     @cached_property
     def ospf(self) -> Deployment:  # type: ignore[override]
@@ -144,6 +154,10 @@ class IdealSplits(Installed):
     recover: Recover | None = None
 
     @property
+    def policy(self) -> str:
+        return "precomputed" if self.recover else "withdraw"
+
+    @property
     def network(self) -> Network:
         return self.routing.network
 
@@ -151,8 +165,7 @@ class IdealSplits(Installed):
         if failure == NO_FAILURE:
             return SplitState(self.network, failure, self.routing.splits)
         if self.recover and not failure.controller and (left := failure.left_of(self.network)):
-            recovered = self.recover(left).splits
-            return SplitState(self.network, failure, recovered)
+            return SplitState(self.network, failure, self.recover(left).splits)
         return SplitState(self.network, failure, plain_next_hops(self.network, failure))
 
     def reacting(self, policy: Policy, recover: Recover | None, failures: Iterable[Failure]) -> Installed:

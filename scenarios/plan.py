@@ -2,20 +2,18 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import groupby
 from typing import Literal
 
 from fibbing.deployment import Policy
-from netmodel import Demands, InputError, Matrix, MatrixSet, Network, Routing
+from netmodel import InputError, Matrix, MatrixSet, Network
 from netmodel.errors import located
 from netmodel.failure import NO_FAILURE, Failure
-from netmodel.tunnels import AnyRouting, by_destination
-from optimizer import Solution, at_load, ecmp
+from optimizer import Solution, at_load
 from optimizer.clock import Clock, Progress, silent
 from optimizer.graph.dags import all_links
 from optimizer.lp.optimum import Optimum
-from optimizer.solve import Options
+from optimizer.settings import Settings
 from scenarios.events import Event, failure_after
 from scenarios.inputs import reweighted
 from scenarios.installed import ForRouters, install
@@ -55,7 +53,7 @@ class Plan:
 def make_plan(scenario: Scenario, progress: Progress = silent) -> Plan:
     settings = scenario.settings
     network = reweighted(scenario.network, settings.weights, scenario.demands, settings.seed, Clock(report=progress))
-    options = Options(
+    for_all = Settings(
         virtual_links=settings.virtual_links,
         max_next_hops=settings.max_next_hops,
         max_lies=settings.max_lies,
@@ -63,15 +61,17 @@ def make_plan(scenario: Scenario, progress: Progress = silent) -> Plan:
         seed=settings.seed,
     )
     failures = [failure for phase in scenario.phases for failure in _failures(phase, network)]
+    notes = list(network.notes)
     schemes = {}
     for spec in scenario.schemes:
         progress(f"optimising {spec.name}")
+        policy = spec.on_failure or settings.on_failure
         with located(spec.place or scenario.name):
-            solution = spec.solve(network, scenario.demands, **options)
-            policy = spec.on_failure or settings.on_failure
-            schemes[spec.name] = PlannedScheme(
-                solution, _installed(spec, solution.routing, solution.demands, policy, failures, options)
-            )
+            planner = spec.planner(network, scenario.demands, for_all)
+            solution = planner.solve(scenario.demands)
+            installed = _installed(spec, Update(solution.routing, planner, solution.demands), policy, failures)
+        schemes[spec.name] = PlannedScheme(solution, installed)
+        notes += [*solution.routing.network.notes, *spec.notes_on(policy, installed)]
 
     def traffic_of(phase: Phase) -> Matrix | MatrixSet:
         if isinstance(phase.traffic, Trace):
@@ -81,17 +81,17 @@ def make_plan(scenario: Scenario, progress: Progress = silent) -> Plan:
         elif phase.traffic in schemes:
             matrix = schemes[phase.traffic].solution.worst.matrix
         else:
-            matrix = SchemeSpec("ecmp", builtin="ecmp").solve(network, scenario.demands, **options).worst.matrix
+            matrix = SchemeSpec("ecmp", builtin="ecmp").solve(network, scenario.demands, for_all).worst.matrix
         return at_load(matrix.on(network), phase.load) if phase.load else matrix.on(network)
 
     def routings_of(phase: Phase) -> Iterator[tuple[str, Sequence[ForRouters]]]:
         for spec in scenario.schemes:
-            if isinstance(phase.traffic, Trace) and (later := updates(spec, network, phase.traffic, options)):
+            if isinstance(phase.traffic, Trace) and (later := updates(spec, network, phase.traffic, for_all)):
                 progress(f"replaying {spec.name}")
                 policy = spec.on_failure or settings.on_failure
                 lab = schemes[spec.name].solution.routing.network
                 with located(spec.place or scenario.name):
-                    yield spec.name, list(_installed_in_turn(spec, later, lab, policy, failures, options))
+                    yield spec.name, list(_installed_in_turn(spec, later, lab, policy, failures))
 
     phases = tuple(
         PlannedPhase(
@@ -99,7 +99,6 @@ def make_plan(scenario: Scenario, progress: Progress = silent) -> Plan:
         )
         for p in scenario.phases
     )
-    notes = [*network.notes, *(note for scheme in schemes.values() for note in scheme.solution.routing.network.notes)]
     return Plan(scenario, replace(network, notes=tuple(dict.fromkeys(notes))), schemes, phases)
 
 
@@ -112,30 +111,20 @@ def _trace_at_load(trace: MatrixSet, load: float | None) -> MatrixSet:
     return MatrixSet([matrix.scaled(factor) for matrix in trace.matrices], trace.labels)
 
 
-def _installed(
-    spec: SchemeSpec, routing: AnyRouting, demands: Demands, policy: Policy, failures: _Failures, options: Options
-) -> ForRouters:
-    recover = None if spec.splits else partial(replanned, spec, demands, options)
-    return install(routing).for_routers().reacting(policy, recover, failures)
+def _installed(spec: SchemeSpec, update: Update, policy: Policy, failures: _Failures) -> ForRouters:
+    # Splits that were written out cannot be computed again.
+    recover = None if spec.splits else update.recover
+    return install(update.routing).for_routers().reacting(policy, recover, failures)
 
 
 def _installed_in_turn(
-    spec: SchemeSpec, later: Iterable[Update], lab: Network, policy: Policy, failures: _Failures, options: Options
+    spec: SchemeSpec, later: Iterable[Update], lab: Network, policy: Policy, failures: _Failures
 ) -> Iterator[ForRouters]:
     for _, same in groupby(later, key=id):
         update, *rest = same
         if update.routing.network != lab:
             raise InputError(f'"{spec.name}" changes its link weights as the trace plays, which a lab cannot do.')
-        yield from [_installed(spec, update.routing, update.demands, policy, failures, options)] * (1 + len(rest))
-
-
-def replanned(spec: SchemeSpec, demands: Demands, options: Options, left: Network) -> Routing:
-    """The scheme's routing for what a failure leaves."""
-    # DAGs that the user gave are for the whole network.
-    without_dags = replace(spec, options={**spec.options, "dags": None})
-    routing = by_destination(without_dags.solve(left, demands, **options).routing)
-    # Tuned weights stay as they are, and OSPF does the rest.
-    return ecmp(left) if spec.builtin and routing.network != left else routing
+        yield from [_installed(spec, update, policy, failures)] * (1 + len(rest))
 
 
 def _failures(phase: Phase, network: Network) -> Iterator[Failure]:

@@ -5,20 +5,26 @@ from dataclasses import dataclass
 from time import monotonic
 from typing import Any
 
-from netmodel import Demands, MatrixSet, Network
+from netmodel import Demands, MatrixSet, Network, Routing
 from netmodel.tunnels import AnyRouting
+from optimizer.planner import Planner
 from optimizer.schemes import Schedule
-from optimizer.solve import Options, compute_routing
+from optimizer.settings import Settings
 from scenarios.schemes import SchemeSpec
 
 
 @dataclass(frozen=True)
 class Update:
-    """A routing, the demands that it was computed for, and the seconds that this took."""
+    """A routing, who computed it for which demands, and the seconds that this took."""
 
     routing: AnyRouting
+    planner: Planner
     demands: Demands
-    seconds: float
+    seconds: float = 0
+
+    def recover(self, left: Network) -> Routing:
+        """What replaces the routing, on what a failure has `left` of the network."""
+        return self.planner.recover(self.routing, self.demands, left)
 
 
 @dataclass(frozen=True)
@@ -33,21 +39,22 @@ class Trace:
         return cls(MatrixSet([*past.matrices, *played.matrices], [*past.labels, *played.labels]), len(past.matrices))
 
     @property
+    def past(self) -> MatrixSet:
+        return MatrixSet(self.series.matrices[: self.first], self.series.labels[: self.first])
+
+    @property
     def played(self) -> MatrixSet:
         return MatrixSet(self.series.matrices[self.first :], self.series.labels[self.first :])
 
 
-def updates(spec: SchemeSpec, network: Network, trace: Trace, options: Options) -> Iterator[Update] | None:
+def updates(spec: SchemeSpec, network: Network, trace: Trace, settings: Settings) -> Iterator[Update] | None:
     """For each interval that is played, the update in force, which earlier matrices alone decide. None if static."""
     schedule = spec.schedule(trace.series.labels, trace.first)
-    return _updates(spec, schedule, spec.weighted(network), trace, {**options, **spec.options}) if schedule else None
+    return _updates(spec.planner(network, trace.past, settings), schedule, trace) if schedule else None
 
 
-def _updates(
-    spec: SchemeSpec, schedule: Schedule, network: Network, trace: Trace, options: Options
-) -> Iterator[Update]:
-    scheme = spec.scheme()
-    series = trace.series.on(network)
+def _updates(planner: Planner, schedule: Schedule, trace: Trace) -> Iterator[Update]:
+    series = trace.series.on(planner.network)
     memory: dict[Any, Any] = {}
     update = None
     for now in range(trace.first, len(series.matrices)):
@@ -58,5 +65,5 @@ def _updates(
             window = window if forecast else slice(now)
             seen = MatrixSet(series.matrices[window], series.labels[window])
             start = monotonic()
-            update = Update(compute_routing(scheme, network, seen, options, memory), seen, monotonic() - start)
+            update = Update(planner.route(seen, memory), planner, seen, monotonic() - start)
         yield update

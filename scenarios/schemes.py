@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Unpack
 
 from fibbing.deployment import Policy
 from netmodel import Demands, InputError, Network, Routing, Tunnel, TunnelRouting, load_routing
@@ -13,13 +12,15 @@ from netmodel.formats.text import read_text
 from netmodel.network import Pair
 from netmodel.routing import Splits
 from netmodel.tunnels import AnyRouting
-from optimizer import SCHEMES, Solution, ecmp, optimize
+from optimizer import SCHEMES, Solution, ecmp
 from optimizer.graph.dags import augmented_dags
+from optimizer.planner import Planner
 from optimizer.scheme import Scheme
 from optimizer.schemes import Schedule, adaptive, is_built_in, known_schemes
-from optimizer.solve import Options
+from optimizer.settings import Options, Settings
 from scenarios.formats.scenario import SchemeEntry, WeightEntry
 from scenarios.functions import UserFunction, weights_of
+from scenarios.installed import RESCALE, Installed
 from scenarios.spans import Span, intervals_in
 
 
@@ -43,14 +44,21 @@ class SchemeSpec:
     every: Span | None = None
     window: Span | None = None
 
-    def weighted(self, network: Network) -> Network:
-        """`network` may lack links or routers that have failed."""
-        return network.with_weights({p: w for p, w in self.weights.items() if p in network.link_index})
+    def planner(self, network: Network, past: Demands, settings: Settings) -> Planner:
+        """The scheme with its own weights and settings, once it has learned from `past`."""
+        network = network.with_weights(self.weights)
+        return Planner.learning_from(past, self.scheme(), network, replace(settings, **self.options))
 
-    def solve(self, network: Network, demands: Demands, **options: Unpack[Options]) -> Solution:
-        network = self.weighted(network)
-        options = {**options, **self.options}
-        return optimize(network, demands.on(network, drop_missing=True), self.scheme(), **options)
+    def solve(self, network: Network, demands: Demands, settings: Settings) -> Solution:
+        return self.planner(network, demands, settings).solve(demands)
+
+    def notes_on(self, policy: Policy, installed: Installed) -> list[str]:
+        """What cannot apply, of the ways in which the scheme is asked to react to failures."""
+        if installed.policy == RESCALE and (self.on_failure or policy != "withdraw"):
+            return [f"on_failure: {self.name} routes over tunnels, whose head ends rescale, so {policy} is not used"]
+        if policy == "precomputed" and self.options.get("dags"):
+            return [f"dags: those of {self.name} are for the whole network, so its lies for a failure do not use them"]
+        return []
 
     def scheme(self) -> Scheme:
         if self.builtin:

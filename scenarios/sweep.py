@@ -4,7 +4,7 @@ import hashlib
 import json
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import lru_cache, partial
 from itertools import product
 from pathlib import Path
@@ -20,7 +20,7 @@ from netmodel.formats.text import read_text
 from netmodel.formats.topologies import locate_topology
 from netmodel.limits import MAX_CELLS, check_limit
 from netmodel.units import parse_number
-from optimizer.solve import Options
+from optimizer.settings import Settings
 from scenarios.conventions import conventions_of
 from scenarios.files import find_file, name_of
 from scenarios.formats import fields
@@ -53,7 +53,7 @@ class Task:
     replay: MatrixSet | None
     scheme: SchemeSpec
     weights: Weights
-    options: Options
+    settings: Settings
     emulate: Emulation | None
     version: str
     failures: bool = False
@@ -201,7 +201,7 @@ class Sweep:
             if isinstance(found, InputError):
                 yield Cell(labels, error=str(found))
                 continue
-            options = Options(
+            for_cell = Settings(
                 virtual_links=limit,
                 max_next_hops=settings.max_next_hops,
                 max_lies=budget,
@@ -216,7 +216,7 @@ class Sweep:
                     replay=found.replay,
                     scheme=spec,
                     weights=settings.weights,
-                    options=options,
+                    settings=for_cell,
                     emulate=settings.emulate,
                     version=version_for(spec),
                     failures=settings.failures,
@@ -274,8 +274,8 @@ def _key(task: Task, *inputs: object) -> str:
     own = sorted(scheme.own_options.items()), str(scheme.every), str(scheme.window)
     origin = scheme.builtin or scheme.splits or repr(scheme.paths), own, task.failures, scheme.on_failure
     emulate = task.emulate and task.emulate.model_dump()
-    options = sorted({**task.options, **scheme.options}.items())
-    return _digest(inputs, origin, sorted(scheme.weights.items()), options, task.weights, emulate, task.version)
+    settings = asdict(replace(task.settings, **scheme.options))
+    return _digest(inputs, origin, sorted(scheme.weights.items()), settings, task.weights, emulate, task.version)
 
 
 def _read_reference(path: Path) -> Reference:

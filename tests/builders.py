@@ -7,7 +7,7 @@ import networkx
 import numpy as np
 from hypothesis import strategies as st
 
-from netmodel import Bounds, Link, Matrix, Network, Routing
+from netmodel import Bounds, Link, Matrix, Network, Routing, Tunnel, TunnelRouting
 
 
 def duplex(*links, prefixes=None, routers=None):
@@ -71,6 +71,36 @@ def random_routing(network, seed):
             placed.append(router)
         splits[destination] = table
     return Routing(network, splits)
+
+
+def on_first_paths(network):
+    """One tunnel for each pair, on a path with the fewest hops."""
+    graph = networkx.DiGraph([link.pair for link in network.links])
+    tunnels = [
+        Tunnel(source, destination, networkx.shortest_path(graph, source, owner))
+        for destination, owner in network.prefixes.items()
+        for source in network.routers
+        if source != owner
+    ]
+    return TunnelRouting(network, tunnels)
+
+
+def as_tunnels(routing):
+    """Every path that the splits use, with the product of the shares on it."""
+
+    def ways(table, path, share):
+        if path[-1] not in table:
+            yield path, share
+        for hop, part in table.get(path[-1], {}).items():
+            yield from ways(table, [*path, hop], share * part)
+
+    tunnels = [
+        Tunnel(source, destination, path, share)
+        for destination, table in routing.splits.items()
+        for source in table
+        for path, share in ways(table, [source], 1.0)
+    ]
+    return TunnelRouting(routing.network, tunnels)
 
 
 def random_corner(bounds, seed):

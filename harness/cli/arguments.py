@@ -7,9 +7,9 @@ from harness.cli.output import Output
 from netmodel import Bounds, Demands, InputError, MatrixSet, Network, Routing, load_routing
 from netmodel.errors import located
 from netmodel.limits import MAX_NEXT_HOPS
-from netmodel.tunnels import by_destination
+from netmodel.tunnels import AnyRouting
+from optimizer.planner import within_limits
 from optimizer.rounding.limits import HopLimits, check_max_next_hops
-from optimizer.solve import within_limits
 from scenarios.conventions import USUAL, conventions_of
 from scenarios.inputs import find_demands, find_network, uncertain, with_conventions
 
@@ -46,10 +46,12 @@ def max_next_hops(options: Namespace) -> int:
         return MAX_NEXT_HOPS if given is None else check_max_next_hops(given)
 
 
-def read_whole_routing(options: Namespace, output: Output) -> Routing:
-    """The routing of the command line, rounded if it is not in whole next hops, or exceeds a limit that was given."""
+def read_whole_routing(options: Namespace, output: Output) -> AnyRouting:
+    """The routing of the command line. Splits are rounded if they are not whole next hops, or exceed a given limit."""
     with located(str(options.routing)):
-        routing = by_destination(load_routing(options.routing))
+        routing = load_routing(options.routing)
+    if not isinstance(routing, Routing):
+        return routing
     most = max_next_hops(options)
     try:
         routing.next_hops()

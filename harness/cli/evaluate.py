@@ -2,25 +2,28 @@
 
 import math
 from argparse import Namespace
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from itertools import groupby
 
 from harness.cli.arguments import read_demands, read_whole_routing, with_margin
 from harness.cli.output import Output
 from harness.cli.ratios import show_lower_bound, show_ratio, with_lies
-from netmodel import Demands, Matrix, MatrixSet, Network, Routing, TunnelRouting
+from netmodel import Demands, Matrix, MatrixSet, Network, Routing
 from netmodel.demands import base_matrix
 from netmodel.errors import located
 from netmodel.formats.documents import demands_from, matrix_document, routing_from
 from netmodel.formats.storage import Document, expecting, read_document
 from netmodel.limits import MAX_NEXT_HOPS
-from netmodel.tunnels import AnyRouting, by_destination
 from netmodel.units import format_rate
-from optimizer import SCHEMES, optimize, stretch, utilization, worst_case
+from optimizer import stretch, utilization, worst_case
 from optimizer.clock import Clock
 from optimizer.graph.dags import augmented_dags
+from optimizer.planner import Planner
 from optimizer.problem import Normalizer
 from optimizer.rounding.lies import count_lies
+from optimizer.scheme import Scheme
+from optimizer.schemes import is_built_in
+from optimizer.settings import VIRTUAL_LINKS, Settings
 from scenarios.inputs import without_margin
 from scenarios.installed import install
 from scenarios.single_failures import FailureOutcome, single_failures
@@ -70,7 +73,7 @@ def main(options: Namespace, output: Output) -> int:
     output.table(("Largest demands of the worst matrix", "rate"), ((" → ".join(p), format_rate(r)) for p, r in largest))
     if options.failures:
         with located(str(options.routing)):
-            report["failures"] = _failures(options, routing, document, demands, normalize, clock, output)
+            report["failures"] = _failures(options, document, demands, normalize, clock, output)
     else:
         output.line("Add --failures for the ratio, loops and black holes after each link's failure.")
     output.document(report)
@@ -91,49 +94,48 @@ def _demands(options: Namespace, network: Network, stored: Demands | None, outpu
 
 
 def _failures(
-    options: Namespace,
-    routing: AnyRouting,
-    document: Document,
-    demands: Demands,
-    normalize: Normalizer,
-    clock: Clock,
-    output: Output,
+    options: Namespace, document: Document, demands: Demands, normalize: Normalizer, clock: Clock, output: Output
 ) -> list[Document]:
-    """Precomputed sets come from the routing's own scheme, or from coyote if that is not built in."""
-    scheme: str = document["scheme"] if document.get("scheme") in SCHEMES else "coyote"
-    limit = document["virtual_links"] if isinstance(document.get("virtual_links"), int) else 10
+    installed = install(read_whole_routing(options, output)).for_routers()
+    scheme = _replanning_scheme(document)
+    limit = document.get("virtual_links")
+    settings = Settings(
+        virtual_links=limit if isinstance(limit, int) else VIRTUAL_LINKS,
+        max_next_hops=document.get("max_next_hops", MAX_NEXT_HOPS),
+        max_lies=document.get("max_lies"),
+        normalize=normalize,
+        seed=options.seed,
+    )
+    planner = Planner.learning_from(demands, Scheme.find(scheme), installed.network, settings)
 
-    def replan(left: Network) -> Routing:
-        solution = optimize(
-            left,
-            demands.on(left, drop_missing=True),
-            scheme,
-            virtual_links=limit,
-            max_next_hops=document.get("max_next_hops", MAX_NEXT_HOPS),
-            max_lies=document.get("max_lies"),
-            normalize=normalize,
-            seed=options.seed,
-            time_limit=clock.limit,
-        )
-        return by_destination(solution.routing)
+    def recover(left: Network) -> Routing:
+        # One time limit holds for all failures together.
+        in_time = replace(planner, settings=replace(settings, time_limit=clock.limit))
+        return in_time.recover(installed.routing, demands, left)
 
-    def cell(outcome: FailureOutcome) -> str:
-        if outcome.ratio is not None:
-            return f"{'' if outcome.exact else '≤ '}{outcome.ratio:.4f}{with_lies(outcome.lies)}" + (
-                f", stranded ×{len(outcome.stranded)}" if outcome.stranded else ""
-            )
-        found = (("loop", outcome.loops), ("black hole", outcome.black_holes))
-        return ", ".join(f"{kind} ×{len(where)}" for kind, where in found if where)
-
-    whole = routing if isinstance(routing, TunnelRouting) else read_whole_routing(options, output)
-    installed = install(whole).for_routers()
-    outcomes = list(single_failures(installed, demands, normalize, replan, clock))
+    outcomes = list(single_failures(installed, demands, normalize, recover, clock))
+    by_link = groupby(outcomes, key=lambda outcome: outcome.link)
     output.table(
         ("Failed link", *dict.fromkeys(outcome.policy for outcome in outcomes)),
-        ((" – ".join(link), *map(cell, group)) for link, group in groupby(outcomes, key=lambda outcome: outcome.link)),
+        ((" – ".join(link), *map(_cell, group)) for link, group in by_link),
     )
-    counted = f"destinations. Replanned by {scheme}"
+    counted = f"destinations. Replanned by {scheme}, with its default options"
     if installed.tunnels:
-        counted = "pairs that lost every tunnel, and take a shortest path"
+        counted = "pairs that lost every tunnel and take a shortest path, or destinations that are cut off"
     output.line(f"Ratios are relative to the optimum without the link; ×N counts {counted}.")
     return [asdict(outcome) for outcome in outcomes]
+
+
+def _replanning_scheme(document: Document) -> str:
+    """The routing's own scheme, or coyote if that is not built in: a routing's file runs no code."""
+    name = document.get("scheme")
+    return name if isinstance(name, str) and is_built_in(name) else "coyote"
+
+
+def _cell(outcome: FailureOutcome) -> str:
+    if outcome.ratio is None:
+        found = (("loop", outcome.loops), ("black hole", outcome.black_holes))
+        return ", ".join(f"{kind} ×{len(where)}" for kind, where in found if where)
+    bound = "" if outcome.exact else "≤ "
+    stranded = f", stranded ×{len(outcome.stranded)}" if outcome.stranded else ""
+    return f"{bound}{outcome.ratio:.4f}{with_lies(outcome.lies)}{stranded}"

@@ -14,6 +14,7 @@ from harness.lab.logs import log_folder_name
 from netmodel import InputError
 from netmodel.errors import located
 from netmodel.formats.storage import write_atomically
+from netmodel.tunnels import by_destination
 from scenarios.formats.site import load_site
 
 # How the name of each part's file ends. Parts with the same ending share a file.
@@ -27,8 +28,8 @@ _ENDINGS = {
 def main(options: Namespace, output: Output) -> int:
     if options.frr and options.bird and options.frr.resolve() == options.bird.resolve():
         raise InputError("--frr and --bird would write over each other's files. Give each its own folder.")
-    routing = read_whole_routing(options, output)
     with located(str(options.routing)):
+        routing = by_destination(read_whole_routing(options, output))
         lies = compile_lies(routing, site=load_site(options.site, routing.network) if options.site else None)
     output.line(f"{len(lies)} {'lie' if len(lies) == 1 else 'lies'}, checked against a model of OSPF.")
     if options.output:

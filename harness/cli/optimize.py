@@ -11,6 +11,7 @@ from netmodel import Matrix
 from netmodel.formats.documents import demands_document
 from netmodel.formats.storage import write_document
 from optimizer.clock import Clock
+from optimizer.settings import Settings
 from optimizer.solution import solution_document
 from scenarios.conventions import conventions_of
 from scenarios.inputs import reweighted, uncertain
@@ -28,9 +29,8 @@ def main(options: Namespace, output: Output) -> int:
     output.assumptions(network.notes)
     conventions = conventions_of(vars(options))
     normalize = conventions.normalize
-    solution = spec.solve(
-        reweighted(network, options.weights, demands, options.seed, clock.part(0.4)),
-        demands,
+    weighted = reweighted(network, options.weights, demands, options.seed, clock.part(0.4))
+    settings = Settings(
         # None stands for `inf`, so an option that was not given is absent instead.
         virtual_links=getattr(options, "virtual_links", conventions.default_virtual_links),
         max_next_hops=max_next_hops(options),
@@ -41,6 +41,7 @@ def main(options: Namespace, output: Output) -> int:
         time_limit=clock.limit,
         progress=clock.report,
     )
+    solution = spec.solve(weighted, demands, settings)
     output.assumptions(note for note in solution.routing.network.notes if note not in network.notes)
     document = solution_document(solution)
     if not isinstance(given, Matrix) and options.margin not in (None, 1):

@@ -9,7 +9,7 @@ from typing import Any, get_args
 from fibbing.service.options import add_options as controller_options
 from netmodel import InputError
 from netmodel.formats.bundles import TIME
-from optimizer.solve import SOLVERS
+from optimizer.settings import SOLVERS
 from scenarios.formats import fields
 from scenarios.inputs import Weights
 

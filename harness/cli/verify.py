@@ -9,18 +9,15 @@ from harness.cli.arguments import read_whole_routing
 from harness.cli.output import Output
 from harness.lab import machine
 from harness.lab.live import Lab
-from netmodel import TunnelRouting, load_routing
 from netmodel.errors import located
 from scenarios.installed import install
 
 
 def main(options: Namespace, output: Output) -> int:
-    routing = load_routing(options.routing)
     with located(str(options.routing)):
-        whole = routing if isinstance(routing, TunnelRouting) else read_whole_routing(options, output)
-        installed = install(whole).for_routers()
+        installed = install(read_whole_routing(options, output)).for_routers()
     lies = load_lies(options.lies) if options.lies else None
-    network = routing.network
+    network = installed.network
     machine.require_emulation(options.daemon)
     machine.require_memory(routers=len(network.routers), lies=len(lies or installed.ospf.lies))
     start = time.monotonic()

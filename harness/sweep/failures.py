@@ -2,30 +2,27 @@
 
 import statistics
 from collections.abc import Sequence
-from functools import partial
 
+from fibbing.deployment import Policy
 from harness.sweep.replay import Sample
 from netmodel import Network
 from netmodel.failure import Failure, duplex_links
 from netmodel.formats.storage import Document
 from optimizer.graph.dags import all_links
 from optimizer.lp.optimum import Optimum
-from optimizer.solve import Options
 from scenarios.installed import Installed, install
-from scenarios.plan import replanned
-from scenarios.schemes import SchemeSpec
 
 
-def failure_scores(samples: Sequence[Sample], spec: SchemeSpec, options: Options) -> Document:
+def failure_scores(samples: Sequence[Sample], policy: Policy) -> Document:
     """A failure that cuts the network in two has no optimum, and is left out."""
     network = samples[0].matrix.network
     failures = {link: Failure.of([link]) for link in duplex_links(network)}
     # Samples that follow each other often share their update.
     updates = {id(sample.update): sample.update for sample in samples}
-    installed = {}
-    for key, update in updates.items():
-        recover = partial(replanned, spec, update.demands, options)
-        installed[key] = install(update.routing).reacting(spec.on_failure or "withdraw", recover, failures.values())
+    installed = {
+        key: install(update.routing).reacting(policy, update.recover, failures.values())
+        for key, update in updates.items()
+    }
 
     rows = []
     for (source, target), failure in failures.items():

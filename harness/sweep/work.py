@@ -19,10 +19,9 @@ from harness.sweep.replay import replay
 from netmodel import CheckError, CoyoteError, MachineError, Network
 from netmodel.demands import history
 from netmodel.formats.storage import Document
-from optimizer import Solution, at_load, optimize, stretch
+from optimizer import Solution, at_load, stretch
 from optimizer.clock import Clock
-from optimizer.scheme import Scheme
-from optimizer.solve import Options
+from optimizer.settings import Settings
 from scenarios.inputs import reweighted
 from scenarios.installed import install
 from scenarios.replay import Trace, Update, updates
@@ -52,42 +51,42 @@ def _figures(task: Task) -> Document:
             f"The worker has coyote-te {version}, and the sweep {task.version}. "
             "Install the same code on both, and restart them."
         )
-    clock = Clock.start(task.options.get("time_limit"))
-    network = reweighted(task.demands.network, task.weights, task.demands, task.options["seed"], clock.part(0.4))
-    options: Options = {**task.options, "time_limit": clock.limit}
-    solution, in_force = _solve(task, network, options)
+    clock = Clock.start(task.settings.time_limit)
+    network = reweighted(task.demands.network, task.weights, task.demands, task.settings.seed, clock.part(0.4))
+    solution, in_force = _solve(task, network, replace(task.settings, time_limit=clock.limit))
+    installed = install(solution.routing)
+    policy = task.scheme.on_failure or "withdraw"
     figures: Document = {
         "status": "done",
         "ratio": solution.ratio,
         "exact": solution.worst.exact,
         "stretch": stretch(solution.routing),
-        **install(solution.routing).router_state(),
-        "notes": list(solution.routing.network.notes),
+        **installed.router_state(),
+        "notes": [*solution.routing.network.notes, *task.scheme.notes_on(policy, installed)],
     }
     if task.replay:
         scores, samples = replay(in_force, task.demands, task.replay)
-        figures |= scores | (failure_scores(samples, task.scheme, task.options) if task.failures else {})
+        figures |= scores | (failure_scores(samples, policy) if task.failures else {})
     if task.emulate:
         plain = SchemeSpec("ecmp", builtin="ecmp")
-        worst = plain.solve(network, task.demands, **task.options) if task.emulate.traffic == "worst:ecmp" else solution
+        worst = plain.solve(network, task.demands, task.settings) if task.emulate.traffic == "worst:ecmp" else solution
         figures |= _emulate(task, solution, worst)
         figures["notes"] += [f"Retake of {task.scheme.name}: {note}" for note in figures.pop("retakes", ())]
     return figures
 
 
-def _solve(task: Task, network: Network, options: Options) -> tuple[Solution, Iterable[Update]]:
+def _solve(task: Task, network: Network, settings: Settings) -> tuple[Solution, Iterable[Update]]:
     """The routing that a replay starts with, rated over the cell's demands; and each interval's update."""
     spec = task.scheme
     start = time.monotonic()
-    later = updates(spec, network, Trace.after(history(task.demands), task.replay), options) if task.replay else None
+    later = updates(spec, network, Trace.after(history(task.demands), task.replay), settings) if task.replay else None
     if later is None:
-        solution = spec.solve(network, task.demands, **options)
-        only = Update(solution.routing, task.demands, time.monotonic() - start)
+        planner = spec.planner(network, task.demands, settings)
+        solution = planner.solve(task.demands)
+        only = Update(solution.routing, planner, task.demands, time.monotonic() - start)
         return solution, [only] * len(task.replay.matrices if task.replay else ())
     first = next(later)
-    options = {**options, **spec.options}
-    solution = optimize(first.routing.network, task.demands, Scheme(spec.name, lambda *_: first.routing), **options)
-    return solution, chain([first], later)
+    return first.planner.rate(first.routing, task.demands), chain([first], later)
 
 
 def _emulate(task: Task, solution: Solution, worst: Solution) -> Document:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import metadata
-from typing import TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 ENTRY_POINTS = "coyote_te.schemes"
 
@@ -28,6 +28,8 @@ BUILT_IN = {
 # COYOTE's own family. Programs loop over it and expect splits that lies can install, so it does not grow.
 SCHEMES = ("ecmp", "base", "coyote", "coyote-oblivious", "coyote-plus")
 
+# The attribute of a function that holds its other operations.
+_OPERATIONS = "_coyote_operations"
 _F = TypeVar("_F", bound=Callable[..., object])
 
 
@@ -47,6 +49,58 @@ def adaptive(*, every: int, window: int) -> Callable[[_F], _F]:
         return function
 
     return mark
+
+
+class Operations(NamedTuple):
+    """Those that a scheme has written beside its function; None where it takes the default."""
+
+    learn: Callable[..., Any] | None = None
+    recover: Callable[..., Any] | None = None
+
+
+def operations(
+    *, learn: Callable[..., Any] | None = None, recover: Callable[..., Any] | None = None
+) -> Callable[[_F], _F]:
+    """Give a scheme's function a way to learn from a history, or to recover from a failure.
+
+    Like the function, each takes a network and demands, and asks for settings and options by keyword-only parameters.
+
+    Parameters
+    ----------
+    learn : callable, optional
+        Gets the network and a `MatrixSet` of past traffic, once, before any routing is computed. The other operations
+        receive what it returns as the keyword `model`.
+    recover : callable, optional
+        For ``on_failure: precomputed``. Gets what a failure leaves of the network and of the demands, and can ask for
+        the keyword `routing`, the one in use. It returns a `Routing` with the same weights. By default the scheme's
+        function is called again.
+
+    Returns
+    -------
+    callable
+        A decorator for the scheme's function.
+
+    Examples
+    --------
+    >>> from optimizer import ecmp, operations
+    >>> def mean_total(network, past):
+    ...     return past.base.total
+    >>> @operations(learn=mean_total, recover=lambda left, demands: ecmp(left))
+    ... def route(network, demands, *, model):
+    ...     print(f"Usually {model:g} bit/s are sent.")
+    ...     return ecmp(network)
+    """
+
+    def mark(function: _F) -> _F:
+        vars(function)[_OPERATIONS] = Operations(learn, recover)
+        return function
+
+    return mark
+
+
+def operations_of(function: Callable[..., object]) -> Operations:
+    found: Operations = getattr(function, _OPERATIONS, Operations())
+    return found
 
 
 def known_schemes() -> dict[str, str]:

@@ -1,29 +1,17 @@
 from netmodel import Demands, Network
 from optimizer.clock import Clock
 from optimizer.exact.worst import Rated, rate
-from optimizer.graph.dags import GivenDags, ecmp_shares
-from optimizer.problem import Normalizer, Problem
-from optimizer.rounding.budget.search import Budget
+from optimizer.graph.dags import ecmp_shares
+from optimizer.problem import Problem
 from optimizer.rounding.limits import HopLimits, even_splits_fit
+from optimizer.settings import Settings
 
 
-def route(
-    network: Network,
-    demands: Demands,
-    *,
-    virtual_links: int | None,
-    max_next_hops: int,
-    max_lies: int | None,
-    normalize: Normalizer,
-    dags: GivenDags | None,
-    solver: str,
-    seed: int,
-    clock: Clock,
-) -> Rated:
+def route(network: Network, demands: Demands, *, settings: Settings, solver: str, clock: Clock) -> Rated:
     """Weighted ECMP inside augmented shortest-path DAGs, with the least performance ratio found."""
-    problem = Problem(network, demands, normalize, dags)
-    budget = Budget.of(max_lies, virtual_links, max_next_hops, seed)
-    found = solve(problem, budget.limits, solver, seed, budget.before(clock))
+    problem = settings.problem(network, demands)
+    budget = settings.budget
+    found = solve(problem, budget.limits, solver, settings.seed, budget.before(clock))
     return budget.kept(problem, found, problem.dags, clock)
 
 

@@ -8,22 +8,15 @@ from netmodel import Demands, Network
 from netmodel.demands import history
 from optimizer.clock import Clock
 from optimizer.exact.worst import Rated, rate
-from optimizer.graph.dags import GivenDags
-from optimizer.problem import Normalizer, Problem
-from optimizer.rounding.budget.search import Budget
 from optimizer.schemes import coyote_plus
+from optimizer.settings import Settings
 
 
 def route(
     network: Network,
     demands: Demands,
     *,
-    virtual_links: int | None,
-    max_next_hops: int,
-    max_lies: int | None,
-    normalize: Normalizer,
-    dags: GivenDags | None,
-    seed: int,
+    settings: Settings,
     clock: Clock,
     memory: dict[str, Any],
     guard: Annotated[float | None, Field(ge=1)] = None,
@@ -41,20 +34,20 @@ def route(
     from optimizer.fit.samples import draw_samples
     from optimizer.fit.search import FitSearch
 
-    problem = Problem(network, demands, normalize, dags)
+    problem = settings.problem(network, demands)
     past = history(demands)
-    series = problem if past is demands else Problem(network, past, normalize, dags)
-    budget = Budget.of(max_lies, virtual_links, max_next_hops, seed)
+    series = problem if past is demands else settings.problem(network, past)
+    budget = settings.budget
     limits = budget.limits
     first = budget.before(clock)
     before = memory.get("shares") if memory.get("for") == (network, limits) else None
-    search = FitSearch(limits, seed, before)
-    robust = partial(coyote_plus.solve, problem, limits, "descent", seed)
+    search = FitSearch(limits, settings.seed, before)
+    robust = partial(coyote_plus.solve, problem, limits, "descent", settings.seed)
     with threadpool_limits(1):
-        goal = FitGoal(series, draw_samples(series, noise, seed), lie_cost)
+        goal = FitGoal(series, draw_samples(series, noise, settings.seed), lie_cost)
         held = RatioGuard(problem, guard, search, goal, first.part(0.2))
         found = rate(problem, search.fitted(goal, first.part(0.5)), None, first.part(0.5))
         found = held.enforce(found, robust, first)
         # What the budget leaves is not remembered, or the next front would depend on it.
         memory.update({"for": (network, limits), "shares": rated_shares(found)})
-        return found if max_lies is None else held.within_budget(found, max_lies, clock)
+        return found if budget.max_lies is None else held.within_budget(found, budget.max_lies, clock)

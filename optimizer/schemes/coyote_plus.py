@@ -1,30 +1,18 @@
 from netmodel import Demands, Network
 from optimizer.clock import Clock
 from optimizer.exact.worst import Rated, rate
-from optimizer.graph.dags import GivenDags, all_links
-from optimizer.problem import Normalizer, Problem
-from optimizer.rounding.budget.search import Budget
+from optimizer.graph.dags import all_links
+from optimizer.problem import Problem
 from optimizer.rounding.limits import HopLimits
 from optimizer.schemes import coyote
+from optimizer.settings import Settings
 
 
-def route(
-    network: Network,
-    demands: Demands,
-    *,
-    virtual_links: int | None,
-    max_next_hops: int,
-    max_lies: int | None,
-    normalize: Normalizer,
-    dags: GivenDags | None,
-    solver: str,
-    seed: int,
-    clock: Clock,
-) -> Rated:
+def route(network: Network, demands: Demands, *, settings: Settings, solver: str, clock: Clock) -> Rated:
     """COYOTE in DAGs whose links are turned around where that lowers the performance ratio."""
-    problem = Problem(network, demands, normalize, dags)
-    budget = Budget.of(max_lies, virtual_links, max_next_hops, seed)
-    found = solve(problem, budget.limits, solver, seed, budget.before(clock))
+    problem = settings.problem(network, demands)
+    budget = settings.budget
+    found = solve(problem, budget.limits, solver, settings.seed, budget.before(clock))
     return budget.kept(problem, found, all_links(network), clock)
 
 

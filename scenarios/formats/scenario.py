@@ -7,6 +7,7 @@ from pydantic import AfterValidator, Field, Tag
 from fibbing.deployment import Policy
 from netmodel.limits import MAX_NEXT_HOPS
 from optimizer.problem import Normalizer
+from optimizer.settings import VIRTUAL_LINKS
 from scenarios.formats.fields import (
     Budget,
     Fraction,
@@ -179,7 +180,7 @@ class ScenarioFile(Section):
     """By default 2 around one matrix, and 1 around bounds or a series."""
     seed: Whole = 0
     normalize: Normalizer = "any"
-    virtual_links: VirtualLinks = 10
+    virtual_links: VirtualLinks = VIRTUAL_LINKS
     max_next_hops: NextHops = MAX_NEXT_HOPS
     """The most next hops per FIB entry."""
     max_lies: Budget = None

@@ -1,14 +1,16 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 
 from harness import predict
 from harness.measure.variance import split_variance
-from netmodel import Matrix, Routing, Tunnel, TunnelRouting, gravity
+from netmodel import InputError, Matrix, Routing, Tunnel, TunnelRouting, gravity, share_capacity
 from netmodel.loads import Forwarding
 from netmodel.loss import fluid, pair_losses
 from netmodel.routing import shares_of
 from optimizer import at_load, ecmp, utilization
-from tests.builders import duplex, random_network, random_routing, triangle, triangle_routing
+from tests.builders import duplex, on_first_paths, random_network, random_routing, triangle, triangle_routing
 
 PHASES = [{("s2", "t2"): 2e6}, {("s1", "t1"): 1e6, ("s2", "t2"): 1e6}, {("s1", "t1"): 2e6}]
 
@@ -66,6 +68,40 @@ def test_without_overload_it_is_the_linear_model_and_with_it_drops_add_up(seed):
     assert predict(routing, light).carried == pytest.approx(list(utilization(routing, light).values()))
     heavy = predict(routing, light.scaled(300))
     assert heavy.loss * light.total * 300 == pytest.approx((heavy.offered - heavy.carried) @ network.capacities)
+
+
+def test_two_directions_that_share_a_capacity_are_full_together():
+    network = share_capacity(duplex(("a", "b", 1e6)))
+    matrix = Matrix.from_flows(network, {("a", "b"): 0.9e6, ("b", "a"): 0.6e6})
+    for routing in (ecmp(network), on_first_paths(network)):
+        prediction = predict(routing, matrix)
+        assert list(utilization(routing, matrix).values()) == pytest.approx([1.5, 1.5])
+        assert prediction.offered == pytest.approx([1.5, 1.5])
+        assert prediction.loss == pytest.approx(1 / 3)
+
+
+@pytest.mark.parametrize(("hop_limit", "lost"), [(64, 2 + 4), (65, 4), (70, 4), (71, 0), (None, 0)])
+def test_on_a_chain_of_70_routers_splits_and_tunnels_lose_the_same(hop_limit, lost):
+    # Each router on a path lowers the TTL, and must leave it above 0. These paths have 63, 64 and 70 routers.
+    names = [f"r{number}" for number in range(70)]
+    network = duplex(*((*ends, 100) for ends in pairwise(names)), prefixes={"t": "r69"})
+    matrix = Matrix.from_flows(network, {("r7", "t"): 1, ("r6", "t"): 2, ("r0", "t"): 4})
+    by_splits = predict(ecmp(network), matrix, hop_limit=hop_limit)
+    by_tunnels = predict(on_first_paths(network), matrix, hop_limit=hop_limit)
+    assert by_splits.loss == by_tunnels.loss == pytest.approx(lost / 7)
+    assert by_splits.offered == pytest.approx(by_tunnels.offered)
+    if hop_limit == 64:
+        assert predict(ecmp(network), matrix).loss == by_splits.loss
+        # What r0 sends crosses 63 links, and ends at r63.
+        offered = [by_splits.offered[network.link(*ends)] for ends in (("r62", "r63"), ("r63", "r64"))]
+        assert offered == pytest.approx([0.07, 0.03])
+        assert pair_losses(ecmp(network).forwarding, by_splits)[[7, 6, 0], 0].tolist() == [0, 1, 1]
+
+
+@pytest.mark.parametrize("hop_limit", [1, 0, 2.5, "64"])
+def test_a_hop_limit_that_no_packet_could_have_is_refused(hop_limit):
+    with pytest.raises(InputError, match="hop_limit is"):
+        predict(BY_SPLITS, TOO_MUCH, hop_limit=hop_limit)
 
 
 def test_a_loop_loses_what_enters_it_and_fills_its_links():

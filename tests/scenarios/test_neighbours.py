@@ -37,7 +37,7 @@ def scheme(write, tmp_path):
 
 
 def routed(function):
-    return function(triangle(), gravity(triangle())).network
+    return function.as_scheme("mine").function(triangle(), gravity(triangle())).network
 
 
 def weight(function):

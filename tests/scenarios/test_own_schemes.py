@@ -77,7 +77,7 @@ def test_a_function_travels_without_its_file(write, tmp_path):
     sent = pickle.dumps(UserFunction.find("mine:heavy", tmp_path / "far"))
     network = load_network(write("links.csv", LINKS))
     shutil.rmtree(tmp_path / "far")
-    assert pickle.loads(sent)(network, gravity(network)).splits != ecmp(network).splits
+    assert pickle.loads(sent).as_scheme("mine").function(network, gravity(network)).splits != ecmp(network).splits
 
 
 def test_a_function_gets_the_settings_that_it_asks_for_and_keeps_its_own_defaults(plan, write):

@@ -230,4 +230,4 @@ def test_paper_prunes_and_shares_but_yields_to_a_named_normalizer_and_limit(
     (cell,) = Sweep(write("a.sweep.yaml", f"topologies: [n.csv]\nschemes: [ecmp]\n{keys}")).cells()
     network = cell.task.demands.network
     assert (len(network.routers), network.shared_capacity) == (routers, shared)
-    assert (cell.task.options["normalize"], cell.task.options["virtual_links"]) == (normalize, virtual_links)
+    assert (cell.task.settings.normalize, cell.task.settings.virtual_links) == (normalize, virtual_links)

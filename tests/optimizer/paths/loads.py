@@ -6,6 +6,7 @@ from itertools import pairwise
 from netmodel import Matrix, MatrixSet
 from optimizer.clock import Clock
 from optimizer.scheme import Scheme
+from optimizer.settings import Settings
 
 
 def mlu(routing, matrix):
@@ -26,5 +27,4 @@ def run(name, demands, *, seed=0, seconds=None, memory=None, **options):
     scheme = Scheme.find(name).with_options(options)
     if scheme.schedule and isinstance(demands, Matrix):
         demands = MatrixSet([demands])
-    settings = {"seed": seed, "clock": Clock.start(seconds), "memory": {} if memory is None else memory}
-    return scheme.route(demands.network, demands, settings)
+    return scheme.route(demands.network, demands, Settings(seed=seed), Clock.start(seconds), memory)

@@ -12,12 +12,13 @@ from optimizer import ecmp, optimize, worst_case
 from optimizer.clock import Clock
 from optimizer.exact.worst import Rated, rate
 from optimizer.graph.dags import all_links, augmented_dags
+from optimizer.planner import Planner
 from optimizer.problem import Problem
 from optimizer.rounding.budget.choice import least_ratio
 from optimizer.rounding.budget.front import find_front
 from optimizer.rounding.limits import HopLimits
 from optimizer.scheme import Scheme
-from optimizer.solve import compute_routing
+from optimizer.settings import Settings
 from tests.builders import random_corner, random_network, running_example
 
 NETWORK = random_network(3, size=5)
@@ -116,9 +117,8 @@ def test_a_refit_keeps_the_budget_and_remembers_the_same_under_any():
     memories = {2: {}, 6: {}}
     for budget, memory in memories.items():
         for window in (SERIES.matrices[:4], SERIES.matrices[4:]):
-            routing = compute_routing(
-                Scheme.find("coyote-fit"), NETWORK, MatrixSet(window), {"max_lies": budget}, memory
-            )
+            planner = Planner(Scheme.find("coyote-fit"), NETWORK, Settings(max_lies=budget))
+            routing = planner.route(MatrixSet(window), memory)
             assert 0 < len(compile_lies(routing)) <= budget
     assert np.array_equal(memories[2]["shares"], memories[6]["shares"])
 

@@ -1,0 +1,132 @@
+"""A scheme at work: with its settings and what it has learned, it gives routings that keep the run's limits."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+from netmodel import Demands, InputError, Network, Routing
+from netmodel.limits import MAX_NEXT_HOPS
+from netmodel.tunnels import AnyRouting, by_destination, with_notes
+from optimizer.exact.worst import Rated, WorstCase, worst_of
+from optimizer.graph.dags import ecmp_shares
+from optimizer.rounding.lies import count_lies
+from optimizer.rounding.limits import HopLimits
+from optimizer.rounding.nearest import nearest
+from optimizer.scheme import Scheme
+from optimizer.settings import Settings
+from optimizer.solution import Solution
+
+_DEFAULTS = Settings()
+
+
+@dataclass(frozen=True)
+class Planner:
+    scheme: Scheme
+    network: Network
+    settings: Settings
+
+    @classmethod
+    def learning_from(cls, past: Demands, scheme: Scheme, network: Network, settings: Settings) -> "Planner":
+        return cls(scheme.learn(network, past, settings), network, settings)
+
+    def solve(self, demands: Demands) -> Solution:
+        """The routing with its performance ratio over `demands`."""
+        scheme = self.scheme
+        settings = self.settings
+        clock = settings.clock(self.network)
+        found = scheme.route(self.network, scheme.seen(demands).on(self.network), settings, clock)
+        routing = self._within_limits(found)
+        if isinstance(found, Rated) and not scheme.schedule:
+            worst = found.worst
+        else:
+            # A scheme may have chosen weights of its own.
+            worst = worst_of(settings.problem(routing.network, demands), routing, clock)
+        return self._solution(routing, worst, demands)
+
+    def rate(self, routing: AnyRouting, demands: Demands) -> Solution:
+        """The same for a routing that `route` gave."""
+        problem = self.settings.problem(routing.network, demands)
+        return self._solution(routing, worst_of(problem, routing, self.settings.clock(routing.network)), demands)
+
+    def route(self, demands: Demands, memory: dict[Any, Any]) -> AnyRouting:
+        """One update of a replay: the routing without its performance ratio."""
+        clock = self.settings.clock(self.network)
+        return self._within_limits(self.scheme.route(self.network, demands, self.settings, clock, memory))
+
+    def recover(self, routing: AnyRouting, demands: Demands, left: Network) -> Routing:
+        """What replaces the `routing` for these `demands`, on what a failure has `left` of the network."""
+        return by_destination(self._within_limits(self.scheme.recover(routing, left, demands, self.settings)))
+
+    def _solution(self, routing: AnyRouting, worst: WorstCase, demands: Demands) -> Solution:
+        settings = self.settings
+        routing = with_notes(routing, self._unused_settings())
+        return Solution(
+            self.scheme.name,
+            routing,
+            worst,
+            demands.on(routing.network),
+            settings.normalize,
+            settings.virtual_links,
+            settings.dags,
+            settings.max_next_hops,
+            settings.max_lies,
+        )
+
+    def _within_limits(self, found: AnyRouting | Rated) -> AnyRouting:
+        routing = found.routing if isinstance(found, Rated) else found
+        if not isinstance(routing, Routing):
+            return with_notes(routing, self._limits_unused_by_tunnels())
+        if isinstance(found, Rated):
+            # A scheme that rates its own routing has kept the limits too.
+            return routing
+        name = self.scheme.name
+        budget = self.settings.max_lies
+        routing = within_limits(routing, self.settings.limits, name)
+        if budget is not None and (lies := count_lies(routing) or 0) > budget:
+            raise InputError(
+                f"the routing of {name} needs {lies:,} lies, and the budget is {budget:,}. Raise the budget, or use a "
+                "scheme that plans for it, such as coyote-plus."
+            )
+        return routing
+
+    def _unused_settings(self) -> Iterator[str]:
+        """A note for each setting that differs from its default, and has no effect on this scheme."""
+        settings = self.settings
+        name = self.scheme.name
+        used = self.scheme.settings_used
+        if settings.solver != _DEFAULTS.solver and "solver" not in used:
+            yield f"solver: {name} has no choice of solver, so {settings.solver} is not used"
+        if settings.dags and settings.normalize != "dag" and "dags" not in used:
+            yield f"dags: {name} does not route inside DAGs, so those given are not used"
+
+    def _limits_unused_by_tunnels(self) -> Iterator[str]:
+        for limit in ("virtual_links", "max_next_hops", "max_lies"):
+            is_set = getattr(self.settings, limit) not in (None, getattr(_DEFAULTS, limit))
+            if is_set and limit not in self.scheme.settings_used:
+                yield f"{limit}: {self.scheme.name} routes over tunnels, to which this limit does not apply"
+
+
+def within_limits(routing: Routing, limits: HopLimits | None, name: str) -> Routing:
+    """The routing itself if its next hops keep the limits; else the nearest that does, with a note on its network."""
+    network = routing.network
+    if limits is None or not (excess := _excess(routing, limits)):
+        return routing
+    if routing == Routing.from_shares(network, ecmp_shares(network)):
+        # Plain OSPF is what it is, however many paths tie.
+        note = f"next hops: {name} has more equal paths than the limit of {limits.max_next_hops}, and keeps them all"
+        return replace(routing, network=network.with_note(note))
+    both = f" and {limits.max_next_hops} next hops" if limits.max_next_hops < MAX_NEXT_HOPS else ""
+    note = f"rounding: the splits of {name} {excess}, so they are rounded to {limits.virtual_links} virtual links{both}"
+    shares = nearest(network, routing.shares, limits.virtual_links, limits.max_next_hops)
+    return Routing.from_shares(network.with_note(note), shares)
+
+
+def _excess(routing: Routing, limits: HopLimits) -> str:
+    """How the splits break the limits; empty if they do not."""
+    try:
+        entries = [hops.values() for table in routing.next_hops().values() for hops in table.values()]
+    except InputError:
+        return "are not whole next hops"
+    if (total := max(map(sum, entries))) > limits.max_next_hops:
+        return f"need {total} next hops"
+    return f"need a limit of {most - 1}" if (most := max(map(max, entries))) > limits.per_link else ""
