@@ -18,6 +18,7 @@ BENCHMARKS = {
     "table1": "table1",
     "race": "solvers",
     "scale": "solvers",
+    "loads": "loads",
     "reorienting": "schemes",
     "rounding": "schemes",
     "budget": "budget",
