@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 _Traffic = TypeVar("_Traffic", Floats, "csr_array")
+# Up to about so many routers, setting up a sparse matrix for one destination takes longer than using a dense one.
+_MOST_DENSE = 50
 
 
 class Path(NamedTuple):
@@ -159,8 +161,14 @@ class UnitFlows(NamedTuple):
 
 def unit_flows(network: Network, shares: Floats) -> UnitFlows:
     """`shares` [link] are one destination's splits."""
-    forwarding = Forwarding.by_splits(network, shares[None])
-    visits = _followed(forwarding._step(None), np.eye(forwarding.places), forwarding._most_links(None)).T
+    size = len(network.routers)
+    step: Floats | csr_array
+    if size <= _MOST_DENSE:
+        step = np.zeros((size, size))
+        step[network.heads, network.tails] = shares
+    else:
+        step = _sparse(shares, network.heads, network.tails, (size, size))
+    visits = _followed(step, np.eye(size), size - 1).T
     return UnitFlows(visits, visits[:, network.tails] * shares)
 
 
@@ -185,7 +193,7 @@ def link_utilization(network: Network, traffic: Floats) -> Floats:
     return values
 
 
-def _followed(step: csr_array, start: _Traffic, hops: int) -> _Traffic:
+def _followed(step: Floats | csr_array, start: _Traffic, hops: int) -> _Traffic:
     """start + step·start + step²·start + …, up to `hops` steps."""
     total = start
     moving = start

@@ -39,6 +39,14 @@ def test_the_traffic_at_each_router_and_the_ways_of_one_unit():
     assert by_link(flows.crossings[1]) == pytest.approx({"bc": 1 / 3, "bt": 2 / 3, "ct": 1 / 3})
 
 
+@pytest.mark.parametrize("size", [9, 60])
+def test_one_destination_alone_has_the_crossings_that_it_has_among_all(size):
+    network = random_network(1, size)
+    routing = random_routing(network, 1)
+    alone = unit_flows(network, routing.shares[0]).crossings[network.remote[:, 0]]
+    assert alone == pytest.approx(routing.forwarding.crossings().toarray()[: size - 1])
+
+
 def test_a_path_that_ends_short_loads_its_links_and_joins_no_other():
     # An eighth of a's traffic has no path, and a half ends at b, whose own traffic does go on.
     forwarding = Forwarding.over_paths(NETWORK, [path("ab", 0.5), path("act", 0.375), path("bt", 1)])
