@@ -14,6 +14,7 @@ from harness.lab.retakes import RETAKES
 from harness.measure.foresight import Auto, Length, Schedule
 from harness.measure.pace import Pace
 from harness.measure.power import summed_up
+from harness.measure.splitting import splitting_of
 from harness.measure.timetable import Situation
 from harness.report import write_report
 from harness.results import folders
@@ -244,7 +245,7 @@ def _blank_result(plan: Plan, pace: Pace) -> Result:
             "scale": pace.scale,
             "daemon": scenario.settings.daemon,
             "sender": pace.sender,
-            "splitting": "in-turn" if pace.in_turn else "per-flow" if pace.streams else "per-packet",
+            "splitting": splitting_of(pace).name,
         },
         topology={**network_document(plan.network), "name": _as_text(plan.network.name)},
         schemes=tuple(_scheme_result(name, scheme) for name, scheme in plan.schemes.items()),

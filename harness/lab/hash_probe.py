@@ -13,7 +13,8 @@ from ipaddress import IPv4Address
 from harness.lab import machine, wiring
 from harness.lab.netlink import HEADER, ROUTE_SIZE, attributes
 from harness.lab.nodes import Node
-from harness.lab.splitting import BANDS, HASH_ADDRESSES, HASH_BY_SOURCE, HashBands
+from harness.lab.splitting import HASH_ADDRESSES, HASH_BY_SOURCE
+from harness.measure.hash_bands import BANDS, HashBands
 from netmodel import MachineError
 
 _ERROR = 2

@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 
 from fibbing.deployment import controller_router
-from harness.lab import splitting
 from harness.lab.flow_counters import FlowCounters
 from harness.lab.netlink import QueueReading
 from harness.lab.nodes import Node, set_priority
@@ -18,10 +17,12 @@ from harness.lab.senders import Sender
 from harness.lab.senders.iperf3 import Iperf3Sender
 from harness.lab.senders.matrix import MatrixSender
 from harness.lab.stalls import watching_for_stalls
+from harness.lab.stream_hashes import hashed_streams
 from harness.lab.testbed import Testbed
 from harness.lab.waiting import wait_until
 from harness.measure.pace import QUEUE_SECONDS, Pace
 from harness.measure.recording import TICK, Fibs, Recording, Totals
+from harness.measure.splitting import splitting_of
 from harness.measure.timetable import Step, busy_pairs
 from netmodel.network import Ints
 
@@ -53,8 +54,8 @@ def record(
         report(f"starting {len(matrix.flows)} flows")
         flows.start()
         # On a kernel whose hash cannot be probed, the streams' paths stay unknown.
-        bands = testbed.bands if pace.streams else None
-        streams = splitting.hashed_streams(testbed.plan, pace, bands, flows.source_ports()) if bands else None
+        table = testbed.turn_table if splitting_of(pace).pins_streams else None
+        streams = hashed_streams(testbed.plan, pace.seed, table, flows.source_ports()) if table else None
         recorder.await_steady(pace.packets(matrix.total), sum(map(pace.burst, matrix.flows.values())))
         testbed.changed_routers()
         with watching_for_stalls() as stalls, ThreadPoolExecutor(1) as director:

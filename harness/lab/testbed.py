@@ -20,10 +20,11 @@ from harness.lab.daemons.limits import NextHopLimit
 from harness.lab.hash_probe import probe_hash
 from harness.lab.nodes import Node
 from harness.lab.router import Router
-from harness.lab.splitting import HashBands
 from harness.lab.tunnels import Tunnels
+from harness.measure.hash_bands import HashBands, TurnTable
 from harness.measure.pace import Pace
 from harness.measure.recording import Fibs, next_hop_counts
+from harness.measure.splitting import splitting_of
 from harness.measure.timetable import Setting
 from netmodel import CheckError, MachineError, Network
 from netmodel.failure import DuplexLinks
@@ -56,7 +57,8 @@ class Testbed:
         self._unannounced: set[str] = set()
         self._pace: Pace | None = None
         self._fibs: dict[str, dict[str, list[str]]] = {}
-        self.bands: HashBands | None = None
+        self._bands: HashBands | None = None
+        self.turn_table: TurnTable | None = None
         self._tunnels = Tunnels(self.plan)
 
     def each(self, work: Callable[[_T], _R], items: Iterable[_T]) -> list[_R]:
@@ -217,18 +219,20 @@ class Testbed:
         if self._pace and pace == replace(self._pace, sender=pace.sender):
             return
         again = self._pace is not None
-        if pace.in_turn or pace.streams:
-            self.bands = self.bands or probe_hash()
-        if pace.in_turn and self.bands is None:
-            raise MachineError("Splitting in turn needs Linux 5.14 or later. Use `splitting: per-packet`.")
-        bands = self.bands if pace.in_turn or pace.streams else None
+        table = splitting_of(pace).turn_table(self._probed_bands)
 
         def shape_one(router: Router) -> None:
             lines = wiring.shaping_script(self.plan, router.name, pace, again=again)
             router.node.run("tc", "-batch", "-", script="\n".join(lines))
-            router.node.set_sysctls(splitting.HASH_BY_SOURCE if bands else {})
-            router.node.run("nft", "-f", "-", script=splitting.rules(self.plan, router.name, pace, bands))
+            router.node.set_sysctls(splitting.HASH_BY_SOURCE if table else {})
+            router.node.run("nft", "-f", "-", script=splitting.rules(self.plan, router.name, pace, table))
             self._tunnels.update(router, pace, afresh=True)
 
         self.each(shape_one, self.routers.values())
         self._pace = pace
+        self.turn_table = table
+
+    def _probed_bands(self) -> HashBands | None:
+        """The hash's key lasts until the next boot, so one probe is enough."""
+        self._bands = self._bands or probe_hash()
+        return self._bands

@@ -5,7 +5,6 @@ datagram, and the last router restores the real one.
 """
 
 import json
-import random
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from ipaddress import IPv4Address
@@ -15,10 +14,12 @@ import numpy as np
 from fibbing.addressing import DESTINATIONS, AddressPlan
 from fibbing.frr import HOST_INTERFACE, interface_name
 from fibbing.model import Mismatch
-from harness.lab import dropping, head_ends, splitting
+from harness.lab import dropping, head_ends
 from harness.lab.router import Router
 from harness.lab.wiring import DATA_PORTS, LABELLED, TUNNEL_TABLE, data_port
-from harness.measure.pace import TURNS, Pace
+from harness.measure.hash_bands import BIT_REVERSED
+from harness.measure.pace import Pace
+from harness.measure.splitting import splitting_of
 from harness.measure.timetable import Setting
 from harness.measure.tunnels import LabelPath, label_path, label_routes, last_turns, title
 from netmodel import Tunnel
@@ -147,16 +148,9 @@ class Tunnels:
         enter = [f"ip daddr set {self._labels[label_path(tunnel)]} accept" for tunnel in tunnels]
         if len(enter) < 2:
             return enter
-        if pace.in_turn:
-            # Slow flows that all began with the same turn would all begin with the first tunnel.
-            shift = random.Random(f"{pace.seed} {tunnels}").randrange(TURNS)
-            pick = f"numgen inc mod {TURNS} meta mark set meta mark map @spread meta mark set meta mark xor {shift}"
-        else:
-            pick = splitting.flow_hash(pace, router, TURNS) if pace.streams else f"numgen random mod {TURNS}"
-        return [
-            f"meta mark set {pick}",
-            *(f"meta mark < {end} {e}" for end, e in zip(last_turns(tunnels), enter, strict=True)),
-        ]
+        draw = splitting_of(pace).head_end_draw(router, tunnels)
+        choices = [f"meta mark < {end} {action}" for end, action in zip(last_turns(tunnels), enter, strict=True)]
+        return [f"meta mark set {draw}", *choices]
 
 
 def _labels(plan: AddressPlan, paths: Sequence[LabelPath]) -> dict[LabelPath, IPv4Address]:
@@ -175,7 +169,7 @@ def _empty_table(plan: AddressPlan, router: str) -> list[str]:
     """An empty chain per destination for the head end, and the tail end's rules."""
     prefixes = [plan.prefix(name) for name in plan.network.destinations]
     owned = [plan.prefix(name) for name, owner in plan.network.prefixes.items() if owner == router]
-    spread = ", ".join(f"{turn} : {place}" for turn, place in enumerate(splitting.BIT_REVERSED))
+    spread = ", ".join(f"{turn} : {place}" for turn, place in enumerate(BIT_REVERSED))
     jumps = ", ".join(f"{prefix[2]} : jump to{index}" for index, prefix in enumerate(prefixes))
     mark = f"meta mark set {LABELLED}"
     return [

@@ -7,6 +7,7 @@ import numpy as np
 
 from harness.measure.expectation import Expectation
 from harness.measure.pace import Pace
+from harness.measure.splitting import splitting_of
 from harness.measure.variance import drop_variance
 from netmodel import Matrix
 from netmodel.loss import Prediction
@@ -46,7 +47,7 @@ class Chance:
         per_bit = pace.packets(1) * seconds
         splitting = DEVIATIONS * np.sqrt(self.expected.variance(per_bit) + self._dropping / per_bit)
         # Datagrams come whole: a count is off by up to the shaper's bucket, and about one per flow.
-        flows = np.sqrt(np.count_nonzero(matrix.rates) * (pace.streams or 1))
+        flows = np.sqrt(np.count_nonzero(matrix.rates) * splitting_of(pace).streams)
         offered = self.prediction.offered * capacity
         may_drop = np.minimum(splitting, (offered + splitting - capacity).clip(min=0))
         links = (splitting + (self._buckets + flows + self.backlog) / per_bit * (offered > 0)) / capacity

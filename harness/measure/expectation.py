@@ -2,16 +2,17 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from harness.measure.pace import TURNS, Pace
+from harness.measure.pace import Pace
 from harness.measure.recording import Fibs, Streams
+from harness.measure.splitting import splitting_of
 from harness.measure.streams import in_kernel_order, streams_by_splits, streams_over_tunnels
 from harness.measure.timetable import Step
-from harness.measure.variance import following, round_variance, split_variance, turn_variance
+from harness.measure.variance import following
 from netmodel import Matrix, Tunnel
 from netmodel.errors import listing
 from netmodel.loads import Forwarding, Path
@@ -77,15 +78,12 @@ def expectation_of(step: Step, pace: Pace, streams: Streams | None, fibs: Fibs) 
 def by_destination(
     state: ForwardingState, next_hops: NextHops, matrix: Matrix, pace: Pace, streams: Streams | None, fibs: Fibs
 ) -> Expectation:
-    def variance(per_bit: float) -> Floats:
-        if pace.in_turn:
-            return turn_variance(state.forwarding, matrix, 1 / per_bit, TURNS)
-        return split_variance(state.forwarding, matrix, _draws(matrix.rates, pace, per_bit))
-
+    splitting = splitting_of(pace)
+    variance = partial(splitting.variance, state.forwarding, matrix)
     loops = state.loops()
     as_fluid = state.prediction(matrix)
     # A hashed stream never leaves a loop, as the fluid would.
-    known = None if loops and pace.streams else variance
+    known = None if loops and splitting.pins_streams else variance
     expected = Expectation(matrix, state.forwarding, as_fluid, as_fluid, known, loops, state.black_holes())
     if not streams:
         return expected
@@ -95,11 +93,7 @@ def by_destination(
 def over_tunnels(
     state: ForwardingState, tunnels: Sequence[Tunnel], matrix: Matrix, pace: Pace, streams: Streams | None
 ) -> Expectation:
-    def variance(per_bit: float) -> Floats:
-        """Binomial in each pair's chance to cross a link, or less if its datagrams take turns at the head end."""
-        most = round_variance(matrix.rates, 1 / per_bit, TURNS) if pace.in_turn else None
-        return split_variance(state.forwarding, matrix, _draws(matrix.rates, pace, per_bit), most)
-
+    variance = partial(splitting_of(pace).head_end_variance, state.forwarding, matrix)
     as_fluid = state.prediction(matrix)
     paths = [path_of(matrix.network, tunnel) for tunnel in tunnels]
     expected = Expectation(matrix, state.forwarding, as_fluid, as_fluid, variance, (), _cut_off(matrix, paths), paths)
@@ -129,8 +123,3 @@ def _on_known_paths(expected: Expectation, paths: Sequence[Path]) -> Expectation
     forwarding = Forwarding.over_paths(expected.matrix.network, paths)
     prediction = fluid(forwarding, expected.matrix)
     return replace(without_chance(expected), forwarding=forwarding, prediction=prediction, paths=paths)
-
-
-def _draws(rates: Floats, pace: Pace, per_bit: float) -> Floats:
-    """How many independent choices of path each demand makes."""
-    return np.full(rates.shape, float(pace.streams)) if pace.streams else rates * per_bit

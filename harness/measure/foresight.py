@@ -16,6 +16,7 @@ from harness.measure.expectation import Expectation, expectation_of, without_cha
 from harness.measure.pace import Pace, queue_limits
 from harness.measure.power import Power, summed_up
 from harness.measure.recording import TICK
+from harness.measure.splitting import splitting_of
 from harness.measure.timetable import Setting, Situation, Step, steps, usual_step_seconds
 from harness.measure.window import LEAST_TICKS, MOST_TRIMMED, SETTLING_TICKS
 from netmodel import CheckError, InconclusiveError, Matrix, MatrixSet
@@ -157,7 +158,7 @@ class _Foreseen:
 def _hoped_for(step: Step, pace: Pace) -> Expectation:
     """Streams get their ports, and so their paths, only in the lab. Their paths then add no chance."""
     expected = expectation_of(step, pace, None, {})
-    return without_chance(expected) if pace.streams else expected
+    return without_chance(expected) if splitting_of(pace).pins_streams else expected
 
 
 def _converging(before: Setting, after: Setting) -> float:

@@ -17,6 +17,7 @@ from harness.measure.expectation import Expectation
 from harness.measure.measurement import Loss, PairReading, Stage
 from harness.measure.pace import Pace
 from harness.measure.recording import TICK, Recording, tick_at
+from harness.measure.splitting import splitting_of
 from harness.measure.strays import is_lossy
 from harness.measure.timetable import Step
 from netmodel.errors import listing
@@ -116,7 +117,7 @@ class PairJudge:
     def _allowed(self, pair: PairReading, way: Floats, drops: Floats, tolerance: Tolerance) -> float:
         """The most datagrams that the pair can have lost in a correct network. `drops` is [link]."""
         at_queues = float(drops[way > 0].sum())
-        paths_known = not self._pace.streams or self._recording.streams is not None
+        paths_known = not splitting_of(self._pace).pins_streams or self._recording.streams is not None
         if self._pace.sender == "matrix" and paths_known:
             mean = pair.sent * (_UNFAIRNESS * float(way @ self._drop_rates) + tolerance.loss)
             at_queues = min(at_queues, mean + math.sqrt(2 * mean * _LOG_ODDS) + 2 * _LOG_ODDS / 3)

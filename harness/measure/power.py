@@ -11,6 +11,7 @@ import numpy as np
 from harness.measure.chance import Chance
 from harness.measure.expectation import by_destination
 from harness.measure.recording import TICK, Fibs, Streams
+from harness.measure.splitting import splitting_of
 from netmodel import Network
 from netmodel.errors import listing
 from netmodel.failure import Failure
@@ -160,6 +161,4 @@ class Power:
                 f"About {math.ceil(enough)} s of steady traffic, instead of {seconds:g} s, would be conclusive; "
                 "`seconds: auto` finds the length."
             )
-        if not self.chance.pace.streams:
-            return "No length of phase would do. Raise the `scale` or the `load`, or leave out the slowest links."
-        return "No length of phase would do. Use more `streams`, another `seed`, or split per packet."
+        return f"No length of phase would do. {splitting_of(self.chance.pace).remedy}"

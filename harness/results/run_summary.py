@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 from harness.measure.measurement import LinkReading, Stage
 from harness.measure.power import summed_up
+from harness.measure.splitting import splitting_of
 from harness.results.run import PhaseResult, Result
 from netmodel.errors import listing
 
@@ -111,7 +112,7 @@ def conditions(result: Result) -> str:
     stages = [s for p in result.phases for s in p.measurement.stages]
     links = [link for stage in stages for link in stage.links]
     left_out = sum(not link.judged for link in links), sum(not stage.loss_judged for stage in stages)
-    splitting = "in turn" if pace.in_turn else f"per flow, {pace.streams} streams" if pace.streams else "per packet"
+    splitting = splitting_of(pace)
     scale = result.settings.get("scale", pace.scale)
     sentences = [
         f"Rates × {scale:g}, {pace.datagram}-byte datagrams from {_SENDERS[pace.sender]}, split {splitting}.",

@@ -18,6 +18,7 @@ from harness.lab.testbed import Testbed
 from harness.lab.waiting import wait_until
 from harness.lab.wiring import data_port
 from harness.measure.pace import HEADERS, Pace, start_seconds
+from harness.measure.splitting import splitting_of
 from harness.measure.timetable import Step
 from netmodel import MachineError
 from netmodel.errors import listing
@@ -55,8 +56,9 @@ class Iperf3Sender:
         self._iperf3.check_duration(pace, seconds + self._patience)
         self._clients: list[_End] = []
         self._servers: list[_End] = []
+        self._streams = splitting_of(pace).streams
         # A handshake is one datagram each way, per stream.
-        self.handshakes = 2 * len(self._flows) * (pace.streams or 1)
+        self.handshakes = 2 * len(self._flows) * self._streams
         folder.mkdir(parents=True, exist_ok=True)
 
     def start(self) -> None:
@@ -79,7 +81,7 @@ class Iperf3Sender:
             # Senders with one period would keep their order for good, and a full queue would always
             # drop the same ones.
             self._start_client(source, destination, pace.pause(rate) * chance.uniform(0.7, 1), buffer)
-        streams = Counter({name: count * (pace.streams or 1) for name, count in (listening + sending).items()})
+        streams = Counter({name: count * self._streams for name, count in (listening + sending).items()})
         self._await("udp", sockets.CONNECTED, streams)
         if buffer < buffers.WANTED:
             for server in self._servers:
@@ -92,10 +94,10 @@ class Iperf3Sender:
         options = {
             "--client": self._testbed.plan.prefix(destination)[2],
             # To iperf3, a rate of zero means no limit.
-            "--bitrate": max(1, round(pace.packets(rate) * payload * 8 / (pace.streams or 1))),
+            "--bitrate": max(1, round(pace.packets(rate) * payload * 8 / self._streams)),
             "--length": payload,
             "--pacing-timer": round(1e6 * pause),
-            "--parallel": pace.streams or 1,
+            "--parallel": self._streams,
             "--time": self._lifetime,
             "--window": buffer,
         }

@@ -17,6 +17,7 @@ from harness.lab.senders import matrix_process
 from harness.lab.testbed import Testbed
 from harness.lab.wiring import data_port
 from harness.measure.pace import HEADERS, Pace
+from harness.measure.splitting import splitting_of
 from harness.measure.timetable import Step, busy_pairs
 from netmodel import MachineError
 from netmodel.network import Pair
@@ -47,6 +48,7 @@ class MatrixSender:
         self._testbed = testbed
         self._steps = steps
         self._pace = pace
+        self._streams = splitting_of(pace).streams
         self._seconds = seconds
         self._pairs = busy_pairs(steps)
         self._log = folder / "matrix.log"
@@ -84,7 +86,7 @@ class MatrixSender:
     def _open(self, source: str, stack: ExitStack) -> list[int]:
         """The descriptors of a host's sockets. Stream n of all its pairs leaves from socket n."""
         with self._testbed.routers[source].host.entered():
-            made = [stack.enter_context(socket.socket(type=socket.SOCK_DGRAM)) for _ in range(self._pace.streams or 1)]
+            made = [stack.enter_context(socket.socket(type=socket.SOCK_DGRAM)) for _ in range(self._streams)]
         for one in made:
             one.bind((str(self._testbed.plan.host(source).ip), 0))
         self._ports[source] = [one.getsockname()[1] for one in made]
@@ -93,7 +95,6 @@ class MatrixSender:
     def _job(self, pairs: Sequence[Pair], sockets: dict[str, list[int]], part: int) -> matrix_process.Job:
         plan = self._testbed.plan
         pace = self._pace
-        count = self._pace.streams or 1
         addresses = {name: str(plan.prefix(name)[2]) for name in plan.network.destinations}
         rates = [[flows.get(pair, 0) for pair in pairs] for flows in (step.matrix.flows for step in self._steps)]
         return matrix_process.Job(
@@ -103,7 +104,7 @@ class MatrixSender:
                 for one in sockets[source]
             ],
             [step.at for step in self._steps],
-            np.repeat(np.array(rates) * pace.packets(1) / count, count, axis=1),
+            np.repeat(np.array(rates) * pace.packets(1) / self._streams, self._streams, axis=1),
             [slices_for(pace.packets(step.matrix.total)) for step in self._steps],
             pace.datagram - HEADERS,
             self._seconds + _PATIENCE,
