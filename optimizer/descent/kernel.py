@@ -1,8 +1,12 @@
-"""The compiled inner loops of the joint descent.
+"""The compiled inner loops of the smooth ratio, which `ratio` defines.
 
-Each function handles a block of links at once: the last axis of every table is a "lane", one
-per link whose worst case is being bounded. A block's tables fit in the processor's cache, and
-the loops over lanes become vector instructions.
+The value is computed in steps: loads from shares, distances from prices, each link's ratio from both, and a soft
+maximum over the links. Each step has a twin, `gradient_through_…`, that applies the chain rule to it. Running the
+twins in the opposite order is reverse-mode differentiation, so the whole gradient costs about as much as the value.
+
+A function handles one batch of links at once. Every table has a *column* for each link of the batch, as its last axis.
+A batch's tables fit in the processor's cache, and the loops over columns become vector instructions. A table named
+`x_gradient` holds ∂value/∂x, and has the shape of `x`.
 """
 
 import numpy as np
@@ -10,116 +14,145 @@ from numpy.typing import NDArray
 
 from optimizer.jit import Doubles, Indices, Singles, compiled
 
+# A plain Python number would turn a loop's arithmetic into doubles, of which a vector holds half as many.
 _ZERO = np.float32(0)
 _HALF = np.float32(0.5)
 _ONE = np.float32(1)
 _TWO = np.float32(2)
+# Keeps a divisor above zero.
 _TINY = np.float32(1e-30)
+
+_MOST_NEWTON_STEPS = 40
+# Newton's method stops at this relative step. It converges quadratically, so the error left is about the square.
+_NEWTON_TOLERANCE = 2e-4
+# Added to a ratio that a step is compared with, since an idle link's is zero.
+_SMALL_RATIO = np.float32(0.01)
+# Smaller terms of a norm are dropped, before they become subnormal numbers, which are slow.
+_LEAST_PAIR_TERM = 1e-9
+_LEAST_LINK_TERM = 1e-12
+# A link with a lower ratio counts as idle.
+_IDLE_RATIO = 1e-9
 
 
 @compiled
-def spread_loads(arcs: Indices, shares: Doubles, draw: Singles, first: int, load: Singles) -> None:
+def fill_loads(arcs: Indices, shares: Doubles, utilization_per_unit: Singles, first: int, load: Singles) -> None:
     """load[u] = Σ over arcs u→v of share · (load[v] + the arc's own utilization per unit).
 
-    `arcs` is [arc, (tail row, head row, resource)], downstream first; `load` is
-    [destination and router, lane]; `first` is the resource of lane 0.
+    `arcs` is [arc, (tail row, head row, resource)], downstream first, so that load[v] is complete when it is read.
+    `load` is [destination and router, column]; `first` is the resource of column 0.
+    A test holds the result equal to that of `netmodel.loads`.
     """
-    lanes = load.shape[1]
+    columns = load.shape[1]
     load[:] = _ZERO
     for arc in range(len(arcs)):
         tail = arcs[arc, 0]
         head = arcs[arc, 1]
         share = np.float32(shares[arc])
-        for lane in range(lanes):
-            load[tail, lane] += share * load[head, lane]
+        for column in range(columns):
+            load[tail, column] += share * load[head, column]
         own = arcs[arc, 2] - first
-        if 0 <= own < lanes:
-            load[tail, own] += share * draw[own]
+        if 0 <= own < columns:
+            load[tail, own] += share * utilization_per_unit[own]
 
 
 @compiled
-def pull_back_loads(
-    arcs: Indices, shares: Doubles, draw: Singles, first: int, load: Singles, pull: Singles, slope: Doubles
+def gradient_through_loads(
+    arcs: Indices,
+    shares: Doubles,
+    utilization_per_unit: Singles,
+    first: int,
+    load: Singles,
+    load_gradient: Singles,
+    share_gradient: Doubles,
 ) -> None:
-    """The adjoint of `spread_loads`: from `pull` = ∂/∂load to `slope` = ∂/∂shares."""
-    lanes = load.shape[1]
+    """The twin of `fill_loads`: fills `share_gradient`.
+
+    Each row of `load_gradient` also gains what it contributes through the routers upstream.
+    """
+    columns = load.shape[1]
     for arc in range(len(arcs) - 1, -1, -1):
         tail = arcs[arc, 0]
         head = arcs[arc, 1]
         share = np.float32(shares[arc])
         total = _ZERO
-        for lane in range(lanes):
-            total += pull[tail, lane] * load[head, lane]
-        for lane in range(lanes):
-            pull[head, lane] += share * pull[tail, lane]
+        for column in range(columns):
+            total += load_gradient[tail, column] * load[head, column]
+        for column in range(columns):
+            load_gradient[head, column] += share * load_gradient[tail, column]
         own = arcs[arc, 2] - first
-        if 0 <= own < lanes:
-            total += pull[tail, own] * draw[own]
-        slope[arc] = total
+        if 0 <= own < columns:
+            total += load_gradient[tail, own] * utilization_per_unit[own]
+        share_gradient[arc] = total
 
 
 @compiled
-def place_prices(rows: Doubles, per_capacity: Doubles, least: float, slots: Singles) -> None:
-    """Fill the price slots from one row of π·capacity per lane, laid end to end."""
-    count = len(per_capacity)
-    for lane in range(len(rows) // count):
-        for resource in range(count):
-            slots[resource + 1, lane] = (rows[lane * count + resource] + least) * per_capacity[resource]
+def place_prices(prices: Doubles, utilization_per_unit: Doubles, least: float, slots: Singles) -> None:
+    """Fill the price slots with π. `prices` has a row of π·capacity for each column, laid end to end."""
+    resources = len(utilization_per_unit)
+    for column in range(len(prices) // resources):
+        for resource in range(resources):
+            price = prices[column * resources + resource] + least
+            slots[resource + 1, column] = price * utilization_per_unit[resource]
 
 
 @compiled
-def pull_back_prices(pull: Singles, per_capacity: Doubles, factor: float, slope: Doubles) -> None:
-    """The adjoint of `place_prices`, times `factor`."""
-    count = len(per_capacity)
-    for lane in range(len(slope) // count):
-        for resource in range(count):
-            slope[lane * count + resource] = factor * pull[resource + 1, lane] * per_capacity[resource]
+def gradient_through_prices(
+    slot_gradient: Singles, utilization_per_unit: Doubles, factor: float, price_gradient: Doubles
+) -> None:
+    """The twin of `place_prices`: fills `price_gradient`, times `factor`."""
+    resources = len(utilization_per_unit)
+    for column in range(len(price_gradient) // resources):
+        for resource in range(resources):
+            weighted = factor * slot_gradient[resource + 1, column]
+            price_gradient[column * resources + resource] = weighted * utilization_per_unit[resource]
 
 
 @compiled
-def soft_distances(steps: Indices, softness: float, slots: Singles, old: Singles, new: Singles) -> None:
+def soft_distances(steps: Indices, softness: float, slots: Singles, by_held: Singles, by_sum: Singles) -> None:
     """Run the distance steps with min(a, b) ≈ (a + b − √((a − b)² + 4·softness²·ab)) / 2, which is never above it.
 
-    `old` and `new` [step, lane] receive the derivatives by a and by b.
+    a is what the slot held, and b the step's sum. `by_held` and `by_sum` [step, column] get the derivatives by each.
     """
     blend = np.float32(2 * softness * softness)
     for step in range(len(steps)):
         out = steps[step, 0]
         left = steps[step, 1]
         right = steps[step, 2]
-        if steps[step, 3]:
-            for lane in range(slots.shape[1]):
-                slots[out, lane] = slots[left, lane] + slots[right, lane]
+        is_first = steps[step, 3]
+        if is_first:
+            for column in range(slots.shape[1]):
+                slots[out, column] = slots[left, column] + slots[right, column]
             continue
-        for lane in range(slots.shape[1]):
-            a = slots[out, lane]
-            b = slots[left, lane] + slots[right, lane]
+        for column in range(slots.shape[1]):
+            a = slots[out, column]
+            b = slots[left, column] + slots[right, column]
             root = np.sqrt((a - b) * (a - b) + _TWO * blend * a * b + _TINY)
             # The same value as the formula, without subtracting nearly equal numbers.
-            slots[out, lane] = (_TWO - blend) * a * b / (a + b + root)
+            slots[out, column] = (_TWO - blend) * a * b / (a + b + root)
             half = _HALF / root
-            old[step, lane] = _HALF - (a - b + blend * b) * half
-            new[step, lane] = _HALF - (b - a + blend * a) * half
+            by_held[step, column] = _HALF - (a - b + blend * b) * half
+            by_sum[step, column] = _HALF - (b - a + blend * a) * half
 
 
 @compiled
-def pull_back_distances(steps: Indices, old: Singles, new: Singles, pull: Singles) -> None:
-    """The adjoint of `soft_distances`: moves `pull` = ∂/∂slots back to the prices' slots."""
+def gradient_through_distances(steps: Indices, by_held: Singles, by_sum: Singles, slot_gradient: Singles) -> None:
+    """The twin of `soft_distances`: carries `slot_gradient` back to the prices' slots. It overwrites `by_sum`."""
     for step in range(len(steps) - 1, -1, -1):
         out = steps[step, 0]
         left = steps[step, 1]
         right = steps[step, 2]
-        if steps[step, 3]:
-            for lane in range(pull.shape[1]):
-                new[step, lane] = pull[out, lane]
+        is_first = steps[step, 3]
+        if is_first:
+            for column in range(slot_gradient.shape[1]):
+                by_sum[step, column] = slot_gradient[out, column]
         else:
-            for lane in range(pull.shape[1]):
-                new[step, lane] *= pull[out, lane]
-                pull[out, lane] *= old[step, lane]
-        for lane in range(pull.shape[1]):
-            pull[left, lane] += new[step, lane]
-        for lane in range(pull.shape[1]):
-            pull[right, lane] += new[step, lane]
+            for column in range(slot_gradient.shape[1]):
+                by_sum[step, column] *= slot_gradient[out, column]
+                slot_gradient[out, column] *= by_held[step, column]
+        for column in range(slot_gradient.shape[1]):
+            slot_gradient[left, column] += by_sum[step, column]
+        for column in range(slot_gradient.shape[1]):
+            slot_gradient[right, column] += by_sum[step, column]
 
 
 @compiled
@@ -129,24 +162,29 @@ def hard_distances(steps: Indices, slots: Doubles) -> None:
         out = steps[step, 0]
         left = steps[step, 1]
         right = steps[step, 2]
-        for lane in range(slots.shape[1]):
-            through = slots[left, lane] + slots[right, lane]
-            slots[out, lane] = through if steps[step, 3] else min(through, slots[out, lane])
+        is_first = steps[step, 3]
+        for column in range(slots.shape[1]):
+            through = slots[left, column] + slots[right, column]
+            slots[out, column] = through if is_first else min(through, slots[out, column])
 
 
 @compiled
 def box_ratios(
-    pairs: Indices, box: Singles, load: Singles, slots: Singles, steep: Singles, ratio: Singles, cost: Singles
+    pairs: Indices, box: Singles, load: Singles, slots: Singles, steepness: Singles, ratio: Singles, cost: Singles
 ) -> None:
-    """Solve Σ middle·z + radius·|z| = 0 for each lane's `ratio`, where z = load − ratio·distance.
+    """Each link's largest (Σ demand·load) / (Σ demand·distance), over the demands within middle ± radius.
 
-    |z| is a parabola within 1/`steep` of zero. `pairs` is [pair, (load row, distance slot)] and
-    `box` is [pair, (middle, radius)]. The sum is convex and falls, so Newton's method converges
-    from the `ratio` passed in. `cost` receives Σ worst demand · distance.
+    Let z = load − ratio·distance for each pair. The worst demand is the highest where z > 0 and the lowest elsewhere,
+    so the largest ratio solves Σ middle·z + radius·|z| = 0. To make that smooth, |z| is a parabola within
+    1/`steepness` of zero (Huber's function). The sum is convex and falls, so Newton's method converges from the
+    `ratio` passed in.
+
+    `pairs` is [pair, (load row, distance slot)] and `box` is [pair, (middle, radius)].
+    `cost` receives Σ worst demand · distance.
     """
-    lanes = load.shape[1]
-    excess = np.empty(lanes, np.float32)
-    for _ in range(40):
+    columns = load.shape[1]
+    excess = np.empty(columns, np.float32)
+    for _ in range(_MOST_NEWTON_STEPS):
         excess[:] = _ZERO
         cost[:] = _TINY
         for pair in range(len(pairs)):
@@ -154,104 +192,123 @@ def box_ratios(
             slot = pairs[pair, 1]
             middle = box[pair, 0]
             radius = box[pair, 1]
-            for lane in range(lanes):
-                z = load[row, lane] - ratio[lane] * slots[slot, lane]
-                side = min(max(z * steep[lane], -_ONE), _ONE)
+            for column in range(columns):
+                z = load[row, column] - ratio[column] * slots[slot, column]
+                side = min(max(z * steepness[column], -_ONE), _ONE)
                 demand = middle + radius * side
-                excess[lane] += demand * z - _HALF * radius * side * side / steep[lane]
-                cost[lane] += demand * slots[slot, lane]
+                excess[column] += demand * z - _HALF * radius * side * side / steepness[column]
+                cost[column] += demand * slots[slot, column]
         change = _ZERO
-        for lane in range(lanes):
-            step = max(excess[lane] / cost[lane], -ratio[lane])
-            ratio[lane] += step
-            change = max(change, abs(step) / (ratio[lane] + np.float32(0.01)))
-        # Convergence is quadratic: the error left is about the square of this.
-        if change < 2e-4:
+        for column in range(columns):
+            step = max(excess[column] / cost[column], -ratio[column])
+            ratio[column] += step
+            change = max(change, abs(step) / (ratio[column] + _SMALL_RATIO))
+        if change < _NEWTON_TOLERANCE:
             return
 
 
 @compiled
-def pull_back_box(
+def gradient_through_box(
     pairs: Indices,
     box: Singles,
     load: Singles,
     slots: Singles,
-    steep: Singles,
+    steepness: Singles,
     ratio: Singles,
     scale: Singles,
-    load_pull: Singles,
-    slot_pull: Singles,
+    load_gradient: Singles,
+    slot_gradient: Singles,
 ) -> None:
-    """∂ratio/∂load = demand/cost and ∂ratio/∂distance = −ratio·demand/cost; `scale` is weight/cost."""
+    """The twin of `box_ratios`: ∂ratio/∂load = demand/cost and ∂ratio/∂distance = −ratio·demand/cost.
+
+    `scale` is the ratio's gradient over the cost.
+    """
     for pair in range(len(pairs)):
         row = pairs[pair, 0]
         slot = pairs[pair, 1]
         middle = box[pair, 0]
         radius = box[pair, 1]
-        for lane in range(load.shape[1]):
-            z = load[row, lane] - ratio[lane] * slots[slot, lane]
-            load_pull[row, lane] = scale[lane] * (middle + radius * min(max(z * steep[lane], -_ONE), _ONE))
-        for lane in range(load.shape[1]):
-            slot_pull[slot, lane] -= ratio[lane] * load_pull[row, lane]
+        for column in range(load.shape[1]):
+            z = load[row, column] - ratio[column] * slots[slot, column]
+            side = min(max(z * steepness[column], -_ONE), _ONE)
+            demand = middle + radius * side
+            load_gradient[row, column] = scale[column] * demand
+        for column in range(load.shape[1]):
+            slot_gradient[slot, column] -= ratio[column] * load_gradient[row, column]
 
 
 @compiled
 def oblivious_ratios(
     pairs: Indices, load: Singles, slots: Singles, squarings: int, ratio: Singles, part: Singles
 ) -> None:
-    """`ratio` = the 2^squarings-norm of load/distance over pairs; `part` [pair, lane] = ∂log/∂log."""
-    lanes = load.shape[1]
+    """Each link's ratio when any rates may occur: the largest load/distance of any one pair.
+
+    The maximum is softened to the norm of order 2^`squarings`, whose powers need only multiplications.
+    `part` [pair, column] receives each pair's part of the norm, which is ∂log(ratio) / ∂log(load/distance).
+    """
+    columns = load.shape[1]
     ratio[:] = _TINY
     for pair in range(len(pairs)):
         row = pairs[pair, 0]
         slot = pairs[pair, 1]
-        for lane in range(lanes):
-            part[pair, lane] = load[row, lane] / slots[slot, lane]
-            ratio[lane] = max(ratio[lane], part[pair, lane])
-    # Terms that would end below 1e-9 are dropped, before they become slow subnormal numbers.
-    floor = np.float32(1e-9 ** (0.5**squarings))
+        for column in range(columns):
+            part[pair, column] = load[row, column] / slots[slot, column]
+            ratio[column] = max(ratio[column], part[pair, column])
+
+    # Relative to the largest term, no power can overflow.
+    floor = np.float32(_LEAST_PAIR_TERM ** (0.5**squarings))
     for pair in range(len(pairs)):
-        for lane in range(lanes):
-            relative = part[pair, lane] / ratio[lane]
-            part[pair, lane] = relative if relative > floor else _ZERO
+        for column in range(columns):
+            relative = part[pair, column] / ratio[column]
+            part[pair, column] = relative if relative > floor else _ZERO
     flat = part.reshape(-1)
     for _ in range(squarings):
         for index in range(len(flat)):
             flat[index] *= flat[index]
-    total = np.full(lanes, _TINY, np.float32)
+
+    total = np.full(columns, _TINY, np.float32)
     for pair in range(len(pairs)):
-        for lane in range(lanes):
-            total[lane] += part[pair, lane]
-    for lane in range(lanes):
-        ratio[lane] *= total[lane] ** (0.5**squarings)
-        total[lane] = _ONE / total[lane]
+        for column in range(columns):
+            total[column] += part[pair, column]
+    for column in range(columns):
+        ratio[column] *= total[column] ** (0.5**squarings)
+        total[column] = _ONE / total[column]
     for pair in range(len(pairs)):
-        for lane in range(lanes):
-            part[pair, lane] *= total[lane]
+        for column in range(columns):
+            part[pair, column] *= total[column]
 
 
 @compiled
-def pull_back_oblivious(
-    pairs: Indices, load: Singles, slots: Singles, part: Singles, scale: Singles, load_pull: Singles, slot_pull: Singles
+def gradient_through_oblivious(
+    pairs: Indices,
+    load: Singles,
+    slots: Singles,
+    part: Singles,
+    scale: Singles,
+    load_gradient: Singles,
+    slot_gradient: Singles,
 ) -> None:
-    """The adjoint of `oblivious_ratios`; `scale` is weight · ratio."""
+    """The twin of `oblivious_ratios`. `scale` is the ratio's gradient times the ratio."""
     for pair in range(len(pairs)):
         row = pairs[pair, 0]
         slot = pairs[pair, 1]
-        for lane in range(load.shape[1]):
-            load_pull[row, lane] = scale[lane] * part[pair, lane] / (load[row, lane] + _TINY)
-        for lane in range(load.shape[1]):
-            slot_pull[slot, lane] -= scale[lane] * part[pair, lane] / slots[slot, lane]
+        for column in range(load.shape[1]):
+            load_gradient[row, column] = scale[column] * part[pair, column] / (load[row, column] + _TINY)
+        for column in range(load.shape[1]):
+            slot_gradient[slot, column] -= scale[column] * part[pair, column] / slots[slot, column]
 
 
 @compiled
-def soft_maximum(ratio: Singles, power: float, weight: Singles) -> tuple[float, float]:
-    """(top, total) with Σ ratio^power = top^power · total; `weight` = (ratio/top)^power / ratio."""
+def soft_maximum(ratio: Singles, power: float, ratio_gradient: Singles) -> tuple[float, float]:
+    """(top, total) with Σ ratio^power = top^power · total, a form that cannot overflow.
+
+    `ratio_gradient` receives the gradient of log(Σ ratio^power) / power, times `total`.
+    """
     top = max(float(ratio.max()), 1e-30)
     total = 0.0
-    for lane in range(len(ratio)):
-        term = (ratio[lane] / top) ** power if ratio[lane] > 1e-9 else 0.0
-        weight[lane] = term / ratio[lane] if term > 1e-12 else 0.0
+    for column in range(len(ratio)):
+        term = (ratio[column] / top) ** power if ratio[column] > _IDLE_RATIO else 0.0
+        ratio_gradient[column] = term / ratio[column] if term > _LEAST_LINK_TERM else 0.0
         total += term
     return top, total
 
@@ -268,13 +325,14 @@ def to_simplices(roots: Doubles, starts: Indices, points: Doubles) -> None:
 
 
 @compiled
-def pull_back_simplices(roots: Doubles, starts: Indices, free: NDArray[np.bool_], slope: Doubles) -> None:
-    """Turn `slope` from ∂/∂points into ∂/∂roots, or zero in the groups that are not `free`."""
+def gradient_through_simplices(roots: Doubles, starts: Indices, free: NDArray[np.bool_], gradient: Doubles) -> None:
+    """The twin of `to_simplices`: turns `gradient` from ∂/∂points into ∂/∂roots, or zero if not `free`."""
     for group in range(len(starts) - 1):
-        total = mean = 0.0
+        total = 0.0
+        weighted = 0.0
         for index in range(starts[group], starts[group + 1]):
             total += roots[index] * roots[index]
-            mean += roots[index] * roots[index] * slope[index]
+            weighted += roots[index] * roots[index] * gradient[index]
         factor = 2 / total if free[group] else 0.0
         for index in range(starts[group], starts[group + 1]):
-            slope[index] = factor * roots[index] * (slope[index] - mean / total)
+            gradient[index] = factor * roots[index] * (gradient[index] - weighted / total)

@@ -1,4 +1,11 @@
-"""L-BFGS. SciPy's spends longer on each step than the objective takes, and cannot be compiled with it."""
+"""L-BFGS: a local minimum of a smooth function without constraints, from its values and gradients.
+
+The method remembers its last few moves and how the gradient changed over each. From these the two-loop recursion
+estimates the Newton direction without forming a matrix, and a backtracking line search finds a step that meets Armijo's
+condition. Beside the objective, a step costs the number of variables times the number of moves remembered.
+
+SciPy's L-BFGS spends longer on each step than the objective takes, and cannot be compiled with it.
+"""
 
 from collections.abc import Callable
 
@@ -7,43 +14,57 @@ import numpy as np
 from optimizer.clock import Clock
 from optimizer.jit import Doubles, Singles, compiled
 
+# The moves that are remembered, in a ring of rows.
 _MEMORY = 12
 _PATIENCE = 20
+# The length of a move while none is remembered, so that nothing is known of the curvature.
+_FIRST_MOVE = 0.05
+_LEAST_CURVATURE = 1e-14
+
+_MOST_BACKTRACKS = 12
+# Armijo's condition: a step must gain this fraction of what the gradient promises.
+_SUFFICIENT_DECREASE = 1e-4
+# A step that fails is cut to a fraction of its length between these.
+_SHORTEST_CUT = 0.1
+_LONGEST_CUT = 0.5
 
 
 def minimize(
     objective: Callable[[Doubles], tuple[float, Doubles]], x: Doubles, steps: int, tolerance: float, clock: Clock
 ) -> tuple[Doubles, float]:
-    """Descend from `x` until `_PATIENCE` steps together gain less than `tolerance`."""
+    """(the point reached from `x`, its value). Stops early once `_PATIENCE` steps gain less than `tolerance` in all."""
     moves = np.zeros((_MEMORY, len(x)), np.float32)
-    bends = np.zeros_like(moves)
+    gradient_changes = np.zeros_like(moves)
     curvatures = np.zeros(_MEMORY)
     stored = 0
-    value, slope = objective(x)
+    value, gradient = objective(x)
     values = [value]
     while len(values) <= steps and not clock.expired:
-        direction, rate = _direction(slope, moves, bends, curvatures, stored)
-        if not rate < 0:
+        direction, derivative = _direction(gradient, moves, gradient_changes, curvatures, stored)
+        if not derivative < 0:
             break
         length = 1.0
-        for _ in range(12):
+        for _ in range(_MOST_BACKTRACKS):
             trial = x + length * direction
-            new_value, new_slope = objective(trial)
-            if new_value <= value + 1e-4 * length * rate:
+            new_value, new_gradient = objective(trial)
+            if new_value <= value + _SUFFICIENT_DECREASE * length * derivative:
                 break
             if clock.expired:
                 return x, value
-            # The minimum of the parabola through both points, kept within safe limits.
-            length *= min(0.5, max(0.1, -0.5 * rate * length / (new_value - value - rate * length)))
+            # The minimum of the parabola that has both values, and the derivative at the start.
+            above_tangent = new_value - value - derivative * length
+            cut = -0.5 * derivative * length / above_tangent
+            length *= min(_LONGEST_CUT, max(_SHORTEST_CUT, cut))
         else:
             if not stored:
                 break
+            # The remembered moves may mislead, so try once more along the plain gradient.
             stored = 0
             continue
-        stored += _remember(trial, x, new_slope, slope, moves, bends, curvatures, stored % _MEMORY)
+        stored += _remember(trial, x, new_gradient, gradient, moves, gradient_changes, curvatures, stored % _MEMORY)
         x = trial
         value = new_value
-        slope = new_slope
+        gradient = new_gradient
         values.append(value)
         if len(values) > _PATIENCE and values[-_PATIENCE - 1] - value < tolerance:
             break
@@ -67,49 +88,53 @@ def _add(target: Singles, factor: float, term: Singles) -> None:
 
 @compiled
 def _direction(
-    slope: Doubles, moves: Singles, bends: Singles, curvatures: Doubles, stored: int
+    gradient: Doubles, moves: Singles, gradient_changes: Singles, curvatures: Doubles, stored: int
 ) -> tuple[Doubles, float]:
-    """The two-loop recursion: (direction, the objective's rate of change along it)."""
-    gradient = slope.astype(np.float32)
-    work = gradient.copy()
+    """The two-loop recursion: (direction, the objective's derivative along it)."""
+    single_gradient = gradient.astype(np.float32)
+    work = single_gradient.copy()
     amounts = np.zeros(_MEMORY)
     oldest = max(0, stored - _MEMORY)
     for age in range(stored - 1, oldest - 1, -1):
-        at = age % _MEMORY
-        amounts[at] = _dot(moves[at], work) / curvatures[at]
-        _add(work, -amounts[at], bends[at])
+        row = age % _MEMORY
+        amounts[row] = _dot(moves[row], work) / curvatures[row]
+        _add(work, -amounts[row], gradient_changes[row])
     newest = (stored - 1) % _MEMORY
     if stored:
-        scale = curvatures[newest] / _dot(bends[newest], bends[newest])
+        scale = curvatures[newest] / _dot(gradient_changes[newest], gradient_changes[newest])
     else:
-        scale = 0.05 / (np.sqrt(_dot(work, work)) + 1e-12)
+        scale = _FIRST_MOVE / (np.sqrt(_dot(work, work)) + 1e-12)
     for index in range(len(work)):
         work[index] *= scale
     for age in range(oldest, stored):
-        at = age % _MEMORY
-        _add(work, amounts[at] - _dot(bends[at], work) / curvatures[at], moves[at])
-    return -work.astype(np.float64), -_dot(work, gradient)
+        row = age % _MEMORY
+        correction = _dot(gradient_changes[row], work) / curvatures[row]
+        _add(work, amounts[row] - correction, moves[row])
+    return -work.astype(np.float64), -_dot(work, single_gradient)
 
 
 @compiled
 def _remember(
     new_x: Doubles,
     x: Doubles,
-    new_slope: Doubles,
-    slope: Doubles,
+    new_gradient: Doubles,
+    gradient: Doubles,
     moves: Singles,
-    bends: Singles,
+    gradient_changes: Singles,
     curvatures: Doubles,
-    at: int,
+    row: int,
 ) -> int:
-    """Store a step in row `at` if the objective curves upward along it; the number stored."""
+    """Store a move in `row` and return 1, or else 0.
+
+    The objective must curve upward along the move, or later directions could lead uphill.
+    """
     curvature = 0.0
     for index in range(len(x)):
-        curvature += (new_x[index] - x[index]) * (new_slope[index] - slope[index])
-    if curvature <= 1e-14:
+        curvature += (new_x[index] - x[index]) * (new_gradient[index] - gradient[index])
+    if curvature <= _LEAST_CURVATURE:
         return 0
     for index in range(len(x)):
-        moves[at, index] = new_x[index] - x[index]
-        bends[at, index] = new_slope[index] - slope[index]
-    curvatures[at] = curvature
+        moves[row, index] = new_x[index] - x[index]
+        gradient_changes[row, index] = new_gradient[index] - gradient[index]
+    curvatures[row] = curvature
     return 1

@@ -1,4 +1,9 @@
-"""Upper bounds on each link's worst case, proved by prices."""
+"""Upper bounds on each link's worst case, proved by prices.
+
+By weak duality the bound in `ratio` holds for any prices, if nothing in it is smoothed. Evaluating it takes about
+routers × links² operations for all links together. An exact ratio then needs a linear program only for the links
+whose bound exceeds the worst case found so far.
+"""
 
 import numpy as np
 
@@ -9,6 +14,13 @@ from optimizer.descent.joint import Descent, Point, first_point
 from optimizer.lp.certificate import ratios_at_most, unit_prices
 from optimizer.problem import Problem
 
+# Inverse temperatures, for prices that start from nothing and for those that a descent has already found.
+_FRESH_SCHEDULE = (16, 64, 256)
+_RESUMED_SCHEDULE = (512, 2048)
+_STEPS = 100
+# A norm of low order across links leaves a gradient to those that are far from the busiest.
+_POWER = 8
+
 
 def fit_prices(problem: Problem, shares: Floats, start: Floats | None, clock: Clock) -> Floats:
     """Prices that bound every link tightly under fixed splits, not just the busiest links."""
@@ -16,9 +28,9 @@ def fit_prices(problem: Problem, shares: Floats, start: Floats | None, clock: Cl
     point = first_point(problem, dags, shares) if start is None else Point(shares, start)
     if clock.expired:
         return point.prices
-    schedule = (16, 64, 256) if start is None else (512, 2048)
+    schedule = _FRESH_SCHEDULE if start is None else _RESUMED_SCHEDULE
     frozen = np.ones(problem.network.remote.T.shape, dtype=bool)
-    return Descent(problem, dags).run(point, schedule, clock.quiet(), 100, frozen, power=8).prices
+    return Descent(problem, dags).run(point, schedule, clock.quiet(), _STEPS, frozen, power=_POWER).prices
 
 
 def link_bounds(problem: Problem, loads: Floats, prices: Floats) -> Floats:
@@ -32,8 +44,8 @@ def link_bounds(problem: Problem, loads: Floats, prices: Floats) -> Floats:
 def price_distances(problem: Problem, prices: Floats) -> Floats:
     """[pair, resource] each pair's distance under each link's prices."""
     steps = problem.distance_steps
-    count = len(problem.capacity)
-    slots = np.zeros((steps.slots, count))
-    slots[1 : count + 1] = (unit_prices(prices) / problem.capacity).T
+    resources = len(problem.capacity)
+    slots = np.zeros((steps.slots, resources))
+    slots[1 : resources + 1] = (unit_prices(prices) / problem.capacity).T
     kernel.hard_distances(steps.steps, slots)
     return slots[steps.pair_slots]

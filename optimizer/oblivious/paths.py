@@ -9,7 +9,7 @@ import numpy as np
 
 from netmodel import Tunnel, TunnelRouting
 from netmodel.network import Bools, Floats, Ints
-from optimizer.descent.ratio import Block
+from optimizer.descent.ratio import LinkBatch
 from optimizer.jit import Indices
 from optimizer.oblivious import kernel
 from optimizer.oblivious.kernel import END
@@ -18,12 +18,12 @@ from optimizer.problem import Problem
 
 @dataclass(frozen=True)
 class Paths:
-    """`pairs` [path] never fall and leave none out; `links` [path, hop] are padded with END; `shares` is [path]."""
+    """Paths are sorted by pair, and every pair has at least one."""
 
     problem: Problem
-    pairs: Ints
-    links: Ints
-    shares: Floats
+    pairs: Ints  # [path] the pair that it serves
+    links: Ints  # [path, hop] padded with END
+    shares: Floats  # [path] its part of the pair's traffic
 
     @classmethod
     def shortest(cls, problem: Problem, lengths: Floats) -> Paths:
@@ -50,9 +50,14 @@ class Paths:
 
     @cached_property
     def widths(self) -> Floats:
-        """[path] its least capacity, over that of its pair's widest path."""
+        """[path] its *width*: its least capacity, over that of its pair's widest path.
+
+        A small share can fill a narrow path, so thresholds on shares are taken relative to the width.
+        """
+        # END indexes the last entry, which must never be the least.
         capacities = np.append(self.problem.capacity[self.problem.resources], np.inf)
-        return np.array(capacities[self.links].min(axis=1) / self.problem.certificate.widths[self.pairs])
+        bottlenecks = capacities[self.links].min(axis=1)
+        return np.array(bottlenecks / self.problem.certificate.widths[self.pairs])
 
     def lengths(self, lengths: Floats) -> Floats:
         """[path] under `lengths` [pair, link]."""
@@ -66,7 +71,7 @@ class Paths:
     def unit_loads(self) -> Floats:
         """[pair, resource] the utilization that one unit of each pair's demand causes."""
         problem = self.problem
-        (paths, links) = self.hops
+        paths, links = self.hops
         loads = np.zeros((len(problem.sources), len(problem.capacity)))
         np.add.at(loads, (self.pairs[paths], problem.resources[links]), self.shares[paths])
         return loads / problem.capacity
@@ -76,20 +81,28 @@ class Paths:
         return replace(self, shares=amounts / _sums(self.pairs, amounts)[self.pairs])
 
     def only(self, kept: Bools) -> Paths:
-        """Each pair's largest path stays in any case."""
+        """The paths `kept` [path], which take over the others' traffic. Each pair's largest stays in any case."""
+        largest_first = np.lexsort((-self.shares, self.pairs))
         kept = kept.copy()
-        kept[np.lexsort((-self.shares, self.pairs))[self.starts]] = True
-        return Paths(self.problem, self.pairs[kept], self.links[kept], self.shares[kept]).with_shares(self.shares[kept])
+        kept[largest_first[self.starts]] = True
+        fewer = Paths(self.problem, self.pairs[kept], self.links[kept], self.shares[kept])
+        return fewer.with_shares(fewer.shares)
 
     def mixed(self, other: Paths, parts: Floats | float) -> Paths:
-        """Move `parts` [pair] of the traffic to `other`."""
+        """Move `parts` [pair] of the traffic to `other`. A path that both have appears once."""
         parts = np.broadcast_to(parts, len(self.starts))
-        shares = np.append(self.shares * (1 - parts[self.pairs]), other.shares * parts[other.pairs])
-        rows = np.vstack([np.column_stack([each.pairs, each.links]) for each in (self, other)])[shares > 0]
+        staying = self.shares * (1 - parts[self.pairs])
+        moving = other.shares * parts[other.pairs]
+        shares = np.append(staying, moving)
+        used = shares > 0
+        # A row is a path's pair, followed by its links.
+        rows = np.vstack([np.column_stack([each.pairs, each.links]) for each in (self, other)])[used]
         # As big-endian bytes, whole rows sort by pair, many times faster than along an axis.
-        keys = rows.astype(">i4").view(f"V{4 * rows.shape[1]}").ravel()
-        _, first, same = np.unique(keys, return_index=True, return_inverse=True)
-        return Paths(self.problem, rows[first, 0], rows[first, 1:], _sums(same, shares[shares > 0]))
+        big_endian = rows.astype(">i4")
+        row_bytes = big_endian.itemsize * rows.shape[1]
+        keys = big_endian.view(f"V{row_bytes}").ravel()
+        _, distinct, merged_into = np.unique(keys, return_index=True, return_inverse=True)
+        return Paths(self.problem, rows[distinct, 0], rows[distinct, 1:], _sums(merged_into, shares[used]))
 
     def routing(self) -> TunnelRouting:
         problem = self.problem
@@ -98,7 +111,8 @@ class Paths:
         for pair, links, share in zip(self.pairs, self.links.tolist(), self.shares.tolist(), strict=True):
             source = network.routers[problem.sources[pair]]
             routers = [source, *(network.links[link].target for link in links if link != END)]
-            tunnels.append(Tunnel(source, network.destinations[problem.destinations[pair]], routers, share))
+            destination = network.destinations[problem.destinations[pair]]
+            tunnels.append(Tunnel(source, destination, routers, share))
         return TunnelRouting(network, tunnels)
 
 
@@ -113,16 +127,18 @@ class PathLoads:
         self._paths, links = paths.hops
         self._pairs = paths.pairs[self._paths]
         self._resources = paths.problem.resources[links]
-        self._by_block: dict[Block, Indices] = {}
+        self._hops_by_batch: dict[LinkBatch, Indices] = {}
 
-    def spread(self, shares: Floats, block: Block) -> None:
-        if block not in self._by_block:
-            lanes = self._resources - block.first
-            hops = np.column_stack([self._paths, block.rows[self._pairs], lanes])
-            self._by_block[block] = hops[(lanes >= 0) & (lanes < block.width)].astype(np.uint32)
-        kernel.spread_paths(self._by_block[block], shares, block.draw, block.load)
+    def fill_loads(self, shares: Floats, batch: LinkBatch) -> None:
+        if batch not in self._hops_by_batch:
+            columns = self._resources - batch.first
+            hops = np.column_stack([self._paths, batch.rows[self._pairs], columns])
+            inside = (columns >= 0) & (columns < batch.width)
+            self._hops_by_batch[batch] = hops[inside].astype(np.uint32)
+        kernel.fill_loads(self._hops_by_batch[batch], shares, batch.utilization_per_unit, batch.load)
 
-    def pull_back(self, shares: Floats, block: Block) -> Floats:
-        slope = np.zeros(len(shares))
-        kernel.pull_back_paths(self._by_block[block], block.draw, block.load_pull, slope)
-        return slope
+    def share_gradient(self, shares: Floats, batch: LinkBatch) -> Floats:
+        gradient = np.zeros(len(shares))
+        hops = self._hops_by_batch[batch]
+        kernel.gradient_through_loads(hops, batch.utilization_per_unit, batch.load_gradient, gradient)
+        return gradient

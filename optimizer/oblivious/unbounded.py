@@ -5,90 +5,113 @@ several percent above the optimum. So a link's condition, load ≤ level · dist
 
     ratio = min over level of  level + Σ stiffness · max(load − level · distance, 0)² / 2.
 
-This is the link's worst case less a penalty on the squares of the demands, so it proves no bound.
+This is the link's worst case less a penalty on the squares of the demands, so it proves no bound. It is the
+quadratic penalty method, with a *stiffness* that rises with the inverse temperature. Newton's method finds each link's
+*level*, at a cost of pairs × links for a step of all.
 """
 
 import numpy as np
 
 from netmodel.network import Floats
-from optimizer.descent.ratio import PricedBlock
+from optimizer.descent.ratio import PricedBatch
 from optimizer.jit import Indices, Singles, compiled
 from optimizer.problem import Problem
 
 _ZERO = np.float32(0)
-# Both are multiplied by the sharpness.
+# Times the inverse temperature, and the squared capacity of the pair's widest path.
 _STIFFNESS = 0.05
-_DISTANCE_SHARPNESS = 3
+# Distances take this multiple of the inverse temperature. Tuned on Rocketfuel's maps.
+_DISTANCE_FACTOR = 3
 # At a level of zero, prices would have no gradient.
 _LEAST_LEVEL = 0.5
 
+_MOST_NEWTON_STEPS = 60
+# Newton's method stops at this relative step, which is near the precision of singles.
+_NEWTON_TOLERANCE = 5e-7
+# The most by which one step lowers a level, as a fraction. Above every pair's load there is no curvature to limit it.
+_LARGEST_FALL = 0.2
+_LEAST_CURVATURE = 1e-30
 
-class UnboundedBlock(PricedBlock):
+
+class UnboundedBatch(PricedBatch):
     def __init__(self, problem: Problem, first: int, stop: int) -> None:
         super().__init__(problem, first, stop)
         self._demand = self.table(len(self.pairs))
-        self._level = np.ones(self.lanes, np.float32)
+        self._level = np.ones(self.columns, np.float32)
         self._stiffness = (_STIFFNESS * problem.certificate.widths[self.active] ** 2).astype(np.float32)
 
-    def find_ratios(self, prices: Floats, sharpness: float) -> None:
-        self.find_distances(prices, _DISTANCE_SHARPNESS * sharpness)
-        stiffness = self._stiffness * np.float32(sharpness)
+    def find_ratios(self, prices: Floats, inverse_temperature: float) -> None:
+        self.find_distances(prices, _DISTANCE_FACTOR * inverse_temperature)
+        stiffness = self._stiffness * np.float32(inverse_temperature)
         _penalised_ratios(self.pairs, stiffness, self.load, self.slots, self._level, self._demand, self.ratio)
 
-    def pull_back(self, weight: Singles) -> None:
-        _pull_back(self.pairs, self._demand, self._level, weight, self.load_pull, self.slot_pull)
-        self.pull_back_prices()
+    def find_gradients(self, ratio_gradient: Singles) -> None:
+        _gradient_through_penalty(
+            self.pairs, self._demand, self._level, ratio_gradient, self.load_gradient, self.slot_gradient
+        )
+        self.gradient_through_distances()
 
 
 @compiled
 def _penalised_ratios(
     pairs: Indices, stiffness: Singles, load: Singles, slots: Singles, level: Singles, demand: Singles, ratio: Singles
 ) -> None:
-    """At the best `level`, `demand` = stiffness · excess costs 1. Newton's method finds it, from the last one."""
-    lanes = load.shape[1]
-    cost = np.empty(lanes, np.float32)
-    fall = np.empty(lanes, np.float32)
-    step = np.zeros(lanes, np.float32)
-    for _ in range(60):
-        for lane in range(lanes):
-            level[lane] += step[lane]
-            ratio[lane] = 0
-            cost[lane] = 0
-            fall[lane] = 1e-30
+    """Fill `level`, `demand` and `ratio`. The search starts from the `level` passed in.
+
+    A pair's worst demand is stiffness · max(load − level · distance, 0). The derivative by the level is 1 − cost, where
+    cost = Σ demand · distance, so the best level is the one whose demands cost 1.
+    """
+    columns = load.shape[1]
+    cost = np.empty(columns, np.float32)
+    curvature = np.empty(columns, np.float32)
+    step = np.zeros(columns, np.float32)
+    for _ in range(_MOST_NEWTON_STEPS):
+        for column in range(columns):
+            level[column] += step[column]
+            ratio[column] = 0
+            cost[column] = 0
+            curvature[column] = _LEAST_CURVATURE
         for pair in range(len(pairs)):
             row = pairs[pair, 0]
             slot = pairs[pair, 1]
-            stiff = stiffness[pair]
-            for lane in range(lanes):
-                demand[pair, lane] = stiff * max(load[row, lane] - level[lane] * slots[slot, lane], _ZERO)
-            for lane in range(lanes):
-                rate = demand[pair, lane]
-                distance = slots[slot, lane]
-                cost[lane] += rate * distance
-                fall[lane] += stiff * distance * distance if rate > 0 else _ZERO
+            pair_stiffness = stiffness[pair]
+            for column in range(columns):
+                excess = load[row, column] - level[column] * slots[slot, column]
+                demand[pair, column] = pair_stiffness * max(excess, _ZERO)
+            for column in range(columns):
+                rate = demand[pair, column]
+                distance = slots[slot, column]
+                cost[column] += rate * distance
+                curvature[column] += pair_stiffness * distance * distance if rate > 0 else _ZERO
         change = 0.0
-        for lane in range(lanes):
-            step[lane] = max((cost[lane] - 1) / fall[lane], -0.2 * level[lane], _LEAST_LEVEL - level[lane])
-            change = max(change, abs(step[lane]) / level[lane])
-        if change < 5e-7:
+        for column in range(columns):
+            newton_step = (cost[column] - 1) / curvature[column]
+            step[column] = max(newton_step, -_LARGEST_FALL * level[column], _LEAST_LEVEL - level[column])
+            change = max(change, abs(step[column]) / level[column])
+        if change < _NEWTON_TOLERANCE:
             break
     for pair in range(len(pairs)):
         half = np.float32(0.5) / stiffness[pair]
-        for lane in range(lanes):
-            ratio[lane] += half * demand[pair, lane] * demand[pair, lane]
-    for lane in range(lanes):
-        ratio[lane] += level[lane]
+        for column in range(columns):
+            ratio[column] += half * demand[pair, column] * demand[pair, column]
+    for column in range(columns):
+        ratio[column] += level[column]
 
 
 @compiled
-def _pull_back(
-    pairs: Indices, demand: Singles, level: Singles, weight: Singles, load_pull: Singles, slot_pull: Singles
+def _gradient_through_penalty(
+    pairs: Indices,
+    demand: Singles,
+    level: Singles,
+    ratio_gradient: Singles,
+    load_gradient: Singles,
+    slot_gradient: Singles,
 ) -> None:
     """∂ratio/∂load = demand and ∂ratio/∂distance = −level · demand."""
     for pair in range(len(pairs)):
         row = pairs[pair, 0]
         slot = pairs[pair, 1]
-        for lane in range(demand.shape[1]):
-            load_pull[row, lane] = weight[lane] * demand[pair, lane]
-        for lane in range(demand.shape[1]):
-            slot_pull[slot, lane] -= level[lane] * load_pull[row, lane]
+        for column in range(demand.shape[1]):
+            load_gradient[row, column] = ratio_gradient[column] * demand[pair, column]
+        for column in range(demand.shape[1]):
+            slot_gradient[slot, column] -= level[column] * load_gradient[row, column]

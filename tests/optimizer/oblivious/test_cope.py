@@ -71,13 +71,13 @@ def test_the_exact_ratio_keeps_the_envelope(network, normalize, envelope):
 @pytest.mark.parametrize("corrections", [0, 4])
 def test_the_envelope_holds_when_the_descent_overshoots(monkeypatch, corrections):
     network = kite()
-    settle = search.Constrained.settle
+    update_multiplier = search.PenalisedMlu.update_multiplier
 
-    def misled(goal, state, sharpness):
-        goal.target += 0.02
-        settle(goal, state, sharpness)
+    def misled(objective, priced, inverse_temperature):
+        objective.target += 0.02
+        update_multiplier(objective, priced, inverse_temperature)
 
-    monkeypatch.setattr(search.Constrained, "settle", misled)
+    monkeypatch.setattr(search.PenalisedMlu, "update_multiplier", misled)
     monkeypatch.setattr(search, "_CORRECTIONS", corrections)
     ratio = worst_case(cope(network, bimodal(network, 0), 1.02), no_knowledge(network)).ratio
     assert 1.01 < ratio / lower_bound(network, no_knowledge(network)) <= 1.02 * 1.001

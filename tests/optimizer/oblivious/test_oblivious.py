@@ -20,8 +20,8 @@ from netmodel import (
 )
 from optimizer import lower_bound, optimize, worst_case
 from optimizer.descent import ratio
-from optimizer.oblivious.descent import State
-from optimizer.oblivious.envelope import Constrained
+from optimizer.oblivious.descent import PricedPaths
+from optimizer.oblivious.envelope import PenalisedMlu
 from optimizer.oblivious.paths import PathLoads, Paths
 from optimizer.oblivious.robust import smooth_ratio
 from optimizer.problem import Problem
@@ -129,16 +129,16 @@ def test_the_gradient_matches_finite_differences_and_prices_paths(kind):
     problem = Problem(network, DEMANDS.get(kind, no_knowledge)(network))
     pairs, count = len(problem.sources), 0 if problem.matrices else len(problem.capacity)
     one, other = (Paths.shortest(problem, random.uniform(0, 1, (pairs, len(network.links)))) for _ in range(2))
-    state = State(one.mixed(other, 0.4), random.dirichlet(np.ones(count), count))
-    goal, loads, point = smooth_ratio(problem), PathLoads(state.paths), state.point
+    priced = PricedPaths(one.mixed(other, 0.4), random.dirichlet(np.ones(count), count))
+    objective, loads, point = smooth_ratio(problem), PathLoads(priced.paths), priced.point
     if kind not in DEMANDS:
-        target = goal(loads, point, 8, 8)[0] + (0.2 if kind.startswith("inside") else -0.2)
-        goal = Constrained(problem, random.uniform(0, 1, (3, pairs)))
-        goal.target = target
-    _, gradient = goal(loads, point, 8, 8)
-    costs = state.paths.lengths(goal.marginal_costs()[:, problem.resources])
+        target = objective(loads, point, 8, 8)[0] + (0.2 if kind.startswith("inside") else -0.2)
+        objective = PenalisedMlu(problem, random.uniform(0, 1, (3, pairs)))
+        objective.target = target
+    _, gradient = objective(loads, point, 8, 8)
+    costs = priced.paths.lengths(objective.marginal_costs()[:, problem.resources])
     assert costs == pytest.approx(gradient[: len(costs)], rel=1e-4, abs=1e-9)
     for _ in range(10):
         step = 2e-3 * point * np.sign(gradient) * random.uniform(-0.3, 1, len(point))
-        ahead, behind = (goal(loads, point + sign * step, 8, 8)[0] for sign in (1, -1))
+        ahead, behind = (objective(loads, point + sign * step, 8, 8)[0] for sign in (1, -1))
         assert (ahead - behind) / 2 == pytest.approx(gradient @ step, rel=3e-3)
