@@ -1,4 +1,14 @@
-"""The path LP: each pair's shares over its candidate routes, for the least MLU."""
+"""The path LP: each pair's shares over its candidate routes, for the least MLU.
+
+A *route* is one way to carry a pair's traffic: a path, or a mixture of paths such as two segments of ECMP. This is the
+path form of the multicommodity flow problem:
+
+    minimise MLU,  where each pair's shares sum to 1,
+                   and Σ demand · share · the route's utilization per unit ≤ MLU on every capacity.
+
+Many shares reach the least MLU, some by needless detours. So a second solve holds the MLU and minimises the traffic
+times OSPF weight. The program has a column for each route, and a row for each pair and each capacity.
+"""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -16,6 +26,7 @@ from optimizer.lp.highs import INFINITY, Answer, LinearProgram, OutOfTimeError
 _SLACK = 1e-8
 # However little a pair sends, the solver must still see which of its routes is shorter.
 _LEAST_WEIGHT = 1e-6
+# A variable below this is the solver's error, and gets no traffic.
 _NOISE = 1e-10
 
 
@@ -40,7 +51,7 @@ class PathProgram:
         self._network = network
         self._resources = resources_of(network)
         links = np.arange(len(network.links))
-        self._draws = sparse.csr_array((1 / network.capacities, (links, self._resources)))
+        self._utilization_per_unit = sparse.csr_array((1 / network.capacities, (links, self._resources)))
         self._limits = limits
         self._last: LinearProgram | None = None
         self.set_routes(crossings, pairs)
@@ -48,17 +59,20 @@ class PathProgram:
     def set_routes(self, crossings: sparse.csr_array, pairs: Ints) -> None:
         """The routes so far must stay, and stay first."""
         self._pairs = pairs
-        self._count = int(pairs.max()) + 1
+        self._pair_count = int(pairs.max()) + 1
         self._lengths = crossings @ self._network.weights
-        self._loads = sparse.csr_array(crossings @ self._draws)
+        # [route, resource] the utilization that one unit on the route causes, and [route] the highest of these.
+        self._loads = sparse.csr_array(crossings @ self._utilization_per_unit)
         self._peaks = np.maximum.reduceat(self._loads.data, self._loads.indptr[:-1])
-        member = sparse.csr_array((np.ones(len(pairs)), (np.arange(len(pairs)), pairs)))
-        mlu = sparse.csr_array(-np.ones((1, self._loads.shape[1])))
-        # The MLU is the first column. A row for each pair is followed by one for each capacity.
-        self._pattern = sparse.csc_array(sparse.block_array([[None, mlu], [member, self._loads]]).T)
+        belongs_to_pair = sparse.csr_array((np.ones(len(pairs)), (np.arange(len(pairs)), pairs)))
+        minus_mlu = sparse.csr_array(-np.ones((1, self._loads.shape[1])))
+        by_variable = sparse.block_array([[None, minus_mlu], [belongs_to_pair, self._loads]])
+        # The program for demands of 1. The MLU is the first column. The pairs' rows are followed by the capacities'.
+        self._pattern = sparse.csc_array(by_variable.T)
 
     def mlu(self, shares: Floats, demands: Floats) -> float:
-        return float(((shares * demands[self._pairs]) @ self._loads).max())
+        traffic = shares * demands[self._pairs]
+        return float((traffic @ self._loads).max())
 
     def split(self, demands: Floats, clock: Clock, *, shortest: bool = True, least: float | None = None) -> Split:
         """The least MLU for `demands` [pair], and then, if `shortest`, the least sum of traffic times OSPF weight.
@@ -67,6 +81,7 @@ class PathProgram:
         With no time, shares follow the routes' capacities.
         """
         best = Split(self._normalized(1 / self._peaks), np.zeros(len(self._resources)))
+        # The solver's tolerances are absolute, so demands are scaled for these first shares to have an MLU of 1.
         scale = self.mlu(best.shares, demands) or 1
         demands = demands / scale
         # A route that could carry only a sliver of its pair is counted in such slivers.
@@ -74,7 +89,8 @@ class PathProgram:
         program = self._program(demands, units)
         with suppress(OutOfTimeError):
             if least is None:
-                answer = program.solve(np.append(1.0, np.zeros(len(units))), clock.left)
+                only_mlu = np.append(1.0, np.zeros(len(units)))
+                answer = program.solve(only_mlu, clock.left)
                 best = Split(self._shares(answer, units), self._prices(answer))
                 least = float(answer.values[0]) * scale
             if shortest:
@@ -83,21 +99,26 @@ class PathProgram:
         return best
 
     def _shortest(self, program: LinearProgram, demands: Floats, units: Floats, clock: Clock) -> Split:
-        largest = demands.max() or 1
-        usual = self._network.weights.mean()
-        cost = np.maximum(demands / largest, _LEAST_WEIGHT)[self._pairs] * self._lengths / usual
+        """The second solve. Its prices include the weights, which a new route would have to pay too."""
+        largest_demand = demands.max() or 1
+        mean_weight = self._network.weights.mean()
+        importance = np.maximum(demands / largest_demand, _LEAST_WEIGHT)
+        cost = importance[self._pairs] * self._lengths / mean_weight
         answer = program.solve(np.append(0.0, cost * units), clock.left)
-        return Split(self._shares(answer, units), self._prices(answer) + self._network.weights / (largest * usual))
+        prices = self._prices(answer) + self._network.weights / (largest_demand * mean_weight)
+        return Split(self._shares(answer, units), prices)
 
     def _program(self, demands: Floats, units: Floats) -> LinearProgram:
+        """The pattern with these `demands` [pair]. A route's variable is its share in `units` [route]."""
         rows = self._pattern.copy()
         resources = self._loads.shape[1]
-        routes = np.repeat(np.arange(len(units)), np.diff(rows.indptr[1:]))
+        # Entries are stored column by column, and the MLU's column has one for each capacity.
         entries = slice(resources, None)
-        rows.data[entries] *= units[routes] * np.where(
-            rows.indices[entries] < self._count, 1, demands[self._pairs[routes]]
-        )
-        whole = np.ones(self._count)
+        routes = np.repeat(np.arange(len(units)), np.diff(rows.indptr[1:]))
+        in_pair_row = rows.indices[entries] < self._pair_count
+        rows.data[entries] *= units[routes] * np.where(in_pair_row, 1, demands[self._pairs[routes]])
+
+        whole = np.ones(self._pair_count)
         low = np.append(whole, np.full(resources, -INFINITY))
         high = np.append(whole, np.zeros(resources))
         # Strategy 0 takes the primal simplex method whenever the basis is feasible.
@@ -114,7 +135,9 @@ class PathProgram:
         return self._normalized(np.where(values > _NOISE, values * units, 0))
 
     def _prices(self, answer: Answer) -> Floats:
-        prices: Floats = self._draws @ np.maximum(-answer.prices[self._count :].astype(float), 0)
+        """[link] the dual price of one unit of traffic."""
+        of_capacities = -answer.prices[self._pair_count :].astype(float)
+        prices: Floats = self._utilization_per_unit @ np.maximum(of_capacities, 0)
         return prices
 
     def _normalized(self, amounts: Floats) -> Floats:

@@ -1,4 +1,11 @@
-"""Segment routing with one midpoint: ECMP to it, and ECMP from it to the destination."""
+"""Segment routing with one midpoint: ECMP to it, and ECMP from it to the destination.
+
+The problem is that of Bhatia and others, "Optimized Network Traffic Engineering using Segment Routing", 2015: split
+each pair's traffic over midpoints, for the least MLU of a known matrix. The whole linear program has routers³ columns,
+of which few are used. So it is solved by column generation: the path LP of `program` over the routes so far gives a
+price for each link, each pair gains the midpoint that is cheapest at those prices, and this repeats until none is
+cheaper than what its pair has. Beside the LP, a round costs routers³ additions and one pass over the segments' links.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -17,6 +24,7 @@ from optimizer.paths.tunnels import Ends, Path, PathShares, joined, pair_demands
 
 # A midpoint must be cheaper by this fraction to be worth adding.
 _GAIN = 1e-9
+# A smaller share of a pair's traffic is rounding error.
 _NOISE = 1e-13
 
 
@@ -30,17 +38,20 @@ class TwoSegments:
         self._network = network
         self._size = len(network.routers)
         self._dags = _ecmp_dags(network)
-        # Row (target · routers + source) is a segment.
-        self._segments = sparse.csr_array(sparse.vstack([sparse.csr_array(dag.crossings()) for dag in self._dags]))
+        by_target = [sparse.csr_array(dag.crossings()) for dag in self._dags]
+        # [segment, link] the share that crosses the link. A segment's row is target · routers + source.
+        self._segments = sparse.csr_array(sparse.vstack(by_target))
         self._ends = router_pairs(network)
         self._sources, self._targets = np.array(self._ends).T
-        self._pairs, self._midpoints = np.arange(len(self._ends)), self._targets
         self._demands = pair_demands(network, rates)
+        # These three are [route].
+        self._pairs = np.arange(len(self._ends))
+        self._midpoints = self._targets
         self._shares = np.ones(len(self._pairs))
         program = PathProgram(network, self._crossings(), self._pairs)
         self.mlu = program.mlu(self._shares, self._demands)
-        self._improve(program, clock, None)
-        self._improve(program, clock, self.mlu)
+        self._improve(program, clock, least=None)
+        self._improve(program, clock, least=self.mlu)
 
     def _improve(self, program: PathProgram, clock: Clock, least: float | None) -> None:
         """Lower the MLU or, once the `least` is known, shorten the routes."""
@@ -55,7 +66,8 @@ class TwoSegments:
             pairs, midpoints = self._cheaper(split.prices)
             if not len(pairs):
                 return
-            self._pairs, self._midpoints = np.append(self._pairs, pairs), np.append(self._midpoints, midpoints)
+            self._pairs = np.append(self._pairs, pairs)
+            self._midpoints = np.append(self._midpoints, midpoints)
             program.set_routes(self._crossings(), self._pairs)
 
     def _crossings(self) -> sparse.csr_array:
@@ -67,21 +79,29 @@ class TwoSegments:
     def _cheaper(self, prices: Floats) -> tuple[Ints, Ints]:
         """The pairs for which some midpoint beats all that they have, and the shortest of their cheapest."""
         distances = self._network.distances
-        segments = np.where(np.isfinite(distances), (self._segments @ prices).reshape(distances.shape).T, np.inf)
-        costs = segments[self._sources] + segments.T[self._targets]
-        held = np.full(len(costs), np.inf)
-        np.minimum.at(held, self._pairs, costs[self._pairs, self._midpoints])
-        least = costs.min(axis=1)
-        pairs = np.flatnonzero((least < held * (1 - _GAIN)) & (self._demands > 0))
+        # [source, target]
+        priced = (self._segments @ prices).reshape(distances.shape).T
+        segment_costs = np.where(np.isfinite(distances), priced, np.inf)
+        # [pair, midpoint]
+        costs = segment_costs[self._sources] + segment_costs.T[self._targets]
+        cheapest = costs.min(axis=1)
+        cheapest_held = np.full(len(costs), np.inf)
+        np.minimum.at(cheapest_held, self._pairs, costs[self._pairs, self._midpoints])
+        gains = cheapest < cheapest_held * (1 - _GAIN)
+        pairs = np.flatnonzero(gains & (self._demands > 0))
+
+        # Only the fullest links have a price while the MLU is lowered, so many midpoints tie.
+        tied = costs[pairs] <= cheapest[pairs, None] * (1 + _GAIN / 2)
         lengths = distances[self._sources[pairs]] + distances.T[self._targets[pairs]]
-        return pairs, np.where(costs[pairs] <= least[pairs, None] * (1 + _GAIN / 2), lengths, np.inf).argmin(axis=1)
+        midpoints = np.where(tied, lengths, np.inf).argmin(axis=1)
+        return pairs, midpoints
 
     def paths(self) -> dict[Ends, PathShares]:
         """Where two segments cross, the loop is cut, which takes load off links and adds none."""
         segment = cache(lambda source, target: self._dags[target].paths(source))
         found: dict[Ends, PathShares] = {ends: defaultdict(float) for ends in self._ends}
         for route in np.flatnonzero(self._shares):
-            (source, target) = self._ends[self._pairs[route]]
+            source, target = self._ends[self._pairs[route]]
             midpoint = int(self._midpoints[route])
             for path, share in _spliced(segment(source, midpoint), segment(midpoint, target)):
                 found[source, target][path] += share * float(self._shares[route])
@@ -90,23 +110,24 @@ class TwoSegments:
 
 def _ecmp_dags(network: Network) -> list[Dag]:
     """Toward every router, since a midpoint needs no prefix."""
-    away = network.distances.T
-    shortest = np.isfinite(away[:, network.tails]) & (
-        away[:, network.tails] == away[:, network.heads] + network.weights
-    )
-    return [Dag(network, row, target) for target, row in enumerate(normalized(network, shortest.astype(float)))]
+    # [target, link]
+    from_tail = network.distances.T[:, network.tails]
+    from_head = network.distances.T[:, network.heads]
+    on_shortest_path = np.isfinite(from_tail) & (from_tail == from_head + network.weights)
+    shares = normalized(network, on_shortest_path.astype(float))
+    return [Dag(network, row, target) for target, row in enumerate(shares)]
 
 
 def _spliced(first: PathShares, second: PathShares) -> Iterator[tuple[Path, float]]:
     """Match m paths with n in order. That loads the links as all m · n combinations would, in under m + n."""
-    heads = dict(first)
-    tails = dict(second)
-    while heads and tails:
-        head = next(iter(heads))
-        tail = next(iter(tails))
-        share = min(heads[head], tails[tail])
-        yield joined(head, tail), share
-        for left, path in ((heads, head), (tails, tail)):
+    first_left = dict(first)
+    second_left = dict(second)
+    while first_left and second_left:
+        first_path = next(iter(first_left))
+        second_path = next(iter(second_left))
+        share = min(first_left[first_path], second_left[second_path])
+        yield joined(first_path, second_path), share
+        for left, path in ((first_left, first_path), (second_left, second_path)):
             left[path] -= share
             if left[path] <= _NOISE:
                 del left[path]

@@ -22,8 +22,12 @@ def router_pairs(network: Network) -> list[Ends]:
 def pair_demands(network: Network, rates: Floats) -> Floats:
     """[router pair] rates [router, destination], added up over each owner's prefixes."""
     owners = np.unique(network.owners)
-    totals = (owners[:, None] == network.owners) @ rates.T
-    demands: Floats = totals[owners[:, None] != np.arange(len(network.routers))]
+    # [owner, destination]
+    owns = owners[:, None] == network.owners
+    # Both are [owner, source].
+    totals = owns @ rates.T
+    remote = owners[:, None] != np.arange(len(network.routers))
+    demands: Floats = totals[remote]
     return demands
 
 
@@ -44,14 +48,14 @@ def traced(predecessors: list[int], target: int) -> Path:
 
 
 def as_routing(network: Network, shares: Mapping[Ends, PathShares]) -> TunnelRouting:
+    """A tunnel for each path, and each prefix of the router where it ends."""
     names = network.routers
-    return TunnelRouting(
-        network,
-        [
-            Tunnel(names[source], prefix, [names[router] for router in path], share)
-            for prefix, owner in zip(network.destinations, network.owners.tolist(), strict=True)
-            for source in range(len(names))
-            if source != owner
-            for path, share in shares[source, owner].items()
-        ],
-    )
+    tunnels = []
+    for prefix, owner in zip(network.destinations, network.owners.tolist(), strict=True):
+        for source in range(len(names)):
+            if source == owner:
+                continue
+            for path, share in shares[source, owner].items():
+                routers = [names[router] for router in path]
+                tunnels.append(Tunnel(names[source], prefix, routers, share))
+    return TunnelRouting(network, tunnels)
