@@ -15,7 +15,10 @@ def silent(_message: str) -> None:
 
 @dataclass(frozen=True)
 class Clock:
-    """`step` is the seconds that a piece of work takes which cannot be stopped. With less left, time has expired."""
+    """A deadline that is handed down to every stage of a solve, which may pass on a part of it.
+
+    `step` is the seconds that a piece of work takes which cannot be stopped. With less left, time has expired.
+    """
 
     deadline: float = math.inf
     report: Progress = silent
@@ -23,7 +26,8 @@ class Clock:
 
     @classmethod
     def start(cls, seconds: float | None, report: Progress | None = None) -> "Clock":
-        return cls(math.inf if seconds is None else time.monotonic() + seconds, report or silent)
+        deadline = math.inf if seconds is None else time.monotonic() + seconds
+        return cls(deadline, report or silent)
 
     @property
     def left(self) -> float:
@@ -47,6 +51,7 @@ class Clock:
         return replace(self, deadline=self.deadline - steps * self.step)
 
     def quiet(self) -> "Clock":
+        """The same deadline, without progress reports."""
         return replace(self, report=silent)
 
 
@@ -55,4 +60,6 @@ def cores() -> int:
     setting = os.environ.get("COYOTE_THREADS", "")
     if setting.isdigit():
         return max(1, int(setting))
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

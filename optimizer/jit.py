@@ -16,6 +16,11 @@ _R = TypeVar("_R")
 
 
 def compiled(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Compile at the first call, and keep the result on disk if possible.
+
+    The function releases the GIL, so threads can run it side by side. To allow vector instructions, its sums may be
+    reordered, it may assume that no value is infinite or NaN, and a division by zero raises no error.
+    """
     options: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy"}
     try:
         return cast(Callable[_P, _R], numba.njit(cache=True, **options)(function))

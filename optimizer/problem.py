@@ -1,4 +1,12 @@
-"""A network, a set of demands and a normaliser, as the arrays that every solver works on."""
+"""A network, a set of demands and a normaliser, as the arrays that every solver works on.
+
+A routing's performance ratio is the largest, over the possible traffic matrices, of its MLU over the optimal MLU. The
+*normaliser* says which routings that optimum may choose from: "any", or only those inside the DAGs.
+
+Arrays are described by their axes, as in [pair, resource]. A *pair* is a source router and a destination prefix that
+another router owns. A *resource* is a capacity: one link's, or that which a link shares with its reverse. The largest
+tables have an entry for every pair and link, so memory grows as routers² × links.
+"""
 
 import os
 from functools import cached_property
@@ -20,6 +28,10 @@ from optimizer.lp.optimum import Optimum
 
 Normalizer = Literal["any", "dag"]
 
+# Exact evaluation holds about this many arrays of doubles with an entry per pair and link.
+_LARGE_TABLES = 6
+_BYTES_PER_DOUBLE = 8
+
 
 class Problem:
     """Capacities are relative to the smallest, and pairs stand in the order of `rates.T[remote.T]`.
@@ -37,19 +49,24 @@ class Problem:
         self.network = network
         self.normalize = normalize
         self.dags = augmented_dags(network, dags)
+        # [destination, link] what the optimum may use.
         self.allowed = self.dags if normalize == "dag" else all_links(network)
+        # [link] its resource, and [resource] its capacity.
         self.resources = resources_of(network)
         self.capacity = np.zeros(self.resources.max() + 1)
         self.capacity[self.resources] = network.capacities / network.capacities.min()
+        # Both are [pair].
         self.destinations, self.sources = np.nonzero(network.remote.T)
 
         demands = demands.on(network)
         self.base = base_matrix(demands)
-        self.low = self.high = np.zeros(0)
+        self.low = np.zeros(0)
+        self.high = np.zeros(0)
         self.matrices: list[Matrix] = []
         if isinstance(demands, Bounds) and not np.array_equal(demands.low.rates, demands.high.rates):
             self.rate_unit = float(demands.high.rates.max())
-            self.low, self.high = (self.pairs(end) / self.rate_unit for end in (demands.low, demands.high))
+            self.low = self.pairs(demands.low) / self.rate_unit
+            self.high = self.pairs(demands.high) / self.rate_unit
         else:
             listed = demands if isinstance(demands, MatrixSet) else MatrixSet([self.base])
             self.matrices = [matrix for matrix in listed.matrices if matrix.total]
@@ -60,9 +77,11 @@ class Problem:
         return not self.matrices and not self.low.any()
 
     def pairs(self, matrix: Matrix) -> Floats:
+        """[pair] the matrix's rates."""
         return matrix.rates[self.sources, self.destinations]
 
     def matrix(self, pairs: Floats) -> Matrix:
+        """The inverse of `pairs`."""
         rates = np.zeros(self.network.remote.shape)
         rates[self.sources, self.destinations] = pairs
         return Matrix(self.network, rates)
@@ -83,7 +102,8 @@ class Problem:
     def tight_matrices(self) -> Floats:
         """[matrix, pair] the finite list, each scaled so that its optimum is 1."""
         unit = self.network.capacities.min()
-        return np.array([self.pairs(m) / self.optimum.utilization(m.rates) / unit for m in self.matrices])
+        optima = [self.optimum.utilization(matrix.rates) for matrix in self.matrices]
+        return np.array([self.pairs(matrix) / mlu / unit for matrix, mlu in zip(self.matrices, optima, strict=True)])
 
     @cached_property
     def distance_steps(self) -> DistanceSteps:
@@ -92,9 +112,10 @@ class Problem:
         return graph_distance_steps(self.network, self.resources)
 
     @cached_property
-    def draws(self) -> sparse.csr_array:
+    def utilization_per_unit(self) -> sparse.csr_array:
         """[link, resource] the utilization that one unit of traffic on each link causes."""
-        return sparse.csr_array((1 / self.capacity[self.resources], (np.arange(len(self.resources)), self.resources)))
+        links = np.arange(len(self.resources))
+        return sparse.csr_array((1 / self.capacity[self.resources], (links, self.resources)))
 
     def unit_loads(self, shares: Floats) -> Floats:
         """[pair, resource] the utilization that one unit of each pair's demand causes."""
@@ -102,13 +123,15 @@ class Problem:
 
     def unit_loads_of(self, forwarding: Forwarding) -> Floats:
         """The same for any forwarding, such as that of tunnels."""
-        return np.asarray((forwarding.crossings() @ self.draws).toarray())
+        return np.asarray((forwarding.crossings() @ self.utilization_per_unit).toarray())
 
 
 def _check_size(network: Network) -> None:
-    # Exact evaluation holds about six arrays of doubles with an entry per pair and link.
-    needed = 6 * 8 * network.remote.size * len(network.links)
-    if hasattr(os, "sysconf") and needed > os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"):
+    if not hasattr(os, "sysconf"):
+        return
+    needed = _LARGE_TABLES * _BYTES_PER_DOUBLE * network.remote.size * len(network.links)
+    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    if needed > memory:
         raise MachineError(
             f"{len(network.routers)} routers and {len(network.links)} directed links need about "
             f"{needed / 2**30:.0f} GiB, more than this machine has. Prune the leaves, or use fewer prefixes."

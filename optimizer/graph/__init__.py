@@ -1,1 +1,1 @@
-"""What follows from the links alone: DAGs, distances, and the loads under given splits."""
+"""What follows from the links alone: DAGs, distances, readings of a routing's loads, and the time that a step takes."""

@@ -1,4 +1,11 @@
-"""Per-destination DAGs, as boolean arrays [destination, link]."""
+"""Per-destination DAGs, as boolean arrays [destination, link].
+
+Splits cannot loop if each destination's traffic keeps to a DAG. The COYOTE paper starts from the DAG of shortest paths
+and *augments* it: every other link is pointed toward its end that is nearer the destination. That gives more paths to
+split over, and ECMP is still among the routings. Given the distances, it costs destinations × links comparisons.
+
+An *arc* is a link in one destination's DAG. It leads from its *tail* to its *head*.
+"""
 
 from collections.abc import Iterable, Mapping
 
@@ -13,6 +20,7 @@ GivenDags = Mapping[str, Iterable[Pair]]
 
 
 def shortest_path_dags(network: Network) -> Bools:
+    """The links that OSPF uses."""
     distance = network.distances[:, network.owners].T
     dags: Bools = distance[:, network.tails] == distance[:, network.heads] + network.weights
     return dags
@@ -24,9 +32,10 @@ def augmented_dags(network: Network, given: GivenDags | None = None) -> Bools:
     `given` replaces the DAGs of the destinations that it names.
     """
     distance = network.distances[:, network.owners].T
-    tail = distance[:, network.tails]
-    head = distance[:, network.heads]
-    dags: Bools = (tail > head) | ((tail == head) & (network.tails > network.heads))
+    from_tail = distance[:, network.tails]
+    from_head = distance[:, network.heads]
+    wins_tie = (from_tail == from_head) & (network.tails > network.heads)
+    dags: Bools = (from_tail > from_head) | wins_tie
     for destination, arcs in (given or {}).items():
         dags[network.index_of_destination(destination)] = _checked(network, destination, arcs)
     return dags
@@ -71,14 +80,17 @@ def ecmp_shares(network: Network, dags: Bools | None = None) -> Floats:
     used = shortest_path_dags(network)
     if dags is not None:
         used &= dags
-        used |= dags & (router_totals(network, used.astype(float)) == 0)[:, network.tails]
+        stranded = router_totals(network, used.astype(float)) == 0
+        used |= dags & stranded[:, network.tails]
     return normalized(network, used.astype(float))
 
 
 def has_loop(network: Network, arcs: Bools) -> bool:
     """Whether any destination's `arcs` [destination, link] close a cycle."""
+    # An arc into a dead end lies on no cycle. Dropping such arcs again and again leaves nothing of a DAG.
     while True:
-        onward = arcs & (router_totals(network, arcs.astype(float)) > 0)[:, network.heads]
+        has_exit = router_totals(network, arcs.astype(float)) > 0
+        onward = arcs & has_exit[:, network.heads]
         if np.array_equal(onward, arcs):
             return bool(arcs.any())
         arcs = onward
@@ -102,5 +114,6 @@ def downstream_first(network: Network, dags: Bools) -> tuple[Ints, Ints]:
     """(destination, link) of every arc, grouped by router, each router after those it sends to."""
     destinations, links = np.nonzero(dags)
     tails = network.tails[links]
-    order = np.lexsort((tails, heights(network, dags)[destinations, tails], destinations))
+    tail_heights = heights(network, dags)[destinations, tails]
+    order = np.lexsort((tails, tail_heights, destinations))
     return destinations[order], links[order]

@@ -40,7 +40,8 @@ def utilization(routing: AnyRouting, matrix: Matrix) -> dict[Pair, float]:
     1.5
     """
     network = routing.network
-    values = link_utilization(network, routing.forwarding.link_traffic(matrix.on(network).rates))
+    traffic = routing.forwarding.link_traffic(matrix.on(network).rates)
+    values = link_utilization(network, traffic)
     return {link.pair: float(value) for link, value in zip(network.links, values, strict=True)}
 
 

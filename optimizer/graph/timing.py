@@ -1,4 +1,8 @@
-"""A time limit that allows for the size of the network."""
+"""A time limit that allows for the size of the network.
+
+On 200 routers a single step of a search takes seconds, and cannot be stopped. So the loads toward one destination are
+timed on this machine, and scaled up to an estimate of `Clock.step`.
+"""
 
 import time
 from dataclasses import replace
@@ -15,6 +19,8 @@ from optimizer.graph.dags import ecmp_shares
 _PASSES = 3
 # After the last search, a routing must still be bounded, checked and written.
 _CLOSING_STEPS = 1.5
+# The fastest of these counts, since a pause of the machine can only lengthen a timing.
+_TIMINGS = 3
 
 
 def clock_for(network: Network, seconds: float | None, report: Progress | None = None) -> Clock:
@@ -23,8 +29,9 @@ def clock_for(network: Network, seconds: float | None, report: Progress | None =
     if seconds is None:
         return clock
     shares = ecmp_shares(network)[0]
-    one = min(_seconds_for_loads(network, shares) for _ in range(3))
-    return replace(clock, step=_PASSES * one * len(network.prefixes)).sparing(_CLOSING_STEPS)
+    one_destination = min(_seconds_for_loads(network, shares) for _ in range(_TIMINGS))
+    step = _PASSES * one_destination * len(network.prefixes)
+    return replace(clock, step=step).sparing(_CLOSING_STEPS)
 
 
 def _seconds_for_loads(network: Network, shares: Floats) -> float:

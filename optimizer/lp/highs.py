@@ -1,4 +1,14 @@
-"""HiGHS, kept alive between solves, and iterative refinement of its answers."""
+"""HiGHS, kept alive between solves, and iterative refinement of its answers.
+
+The optimizer solves long series of programs that differ only in costs or limits. So a model stays loaded, and the
+simplex method starts each solve from the last basis.
+
+HiGHS's absolute errors are about 1e-9, which is too much where a slow link lies beside fast ones. Iterative refinement
+removes them: compute in long doubles how far the answer is from feasible and from optimal, magnify both errors to
+about 1, solve the same program for a correction, and add that, scaled back. The magnification is called the *zoom*.
+Each refinement costs one more solve, from the last basis. The caller says when an answer is good enough, by a check of
+its own such as those in `certificate`.
+"""
 
 import math
 import time
@@ -21,8 +31,10 @@ Reals = NDArray[np.floating[Any]]
 
 _REFINEMENTS = 12
 # The most by which one refinement magnifies errors beyond the one before, and in all.
-_ZOOM = 2.0**14
+_ZOOM_STEP = 2.0**14
 _MOST_ZOOM = 2.0**70
+# After a failed solve the zoom is divided by this. It is more than one step, so the next try magnifies less.
+_ZOOM_RETREAT = _ZOOM_STEP**1.5
 # HiGHS gives up on larger costs and bounds. A variable that has one stays where it is anyway.
 _LARGEST = 1e11
 
@@ -44,10 +56,10 @@ class LinearProgram:
 
     def __init__(self, rows: sparse.sparray, low: Floats, high: Floats, **options: str | int) -> None:
         self._matrix = sparse.csc_array(rows)
-        self._count, self._width = self._matrix.shape
+        self._row_count, self._column_count = self._matrix.shape
         # The limits of the columns, followed by those of the rows.
-        self._low = np.append(np.zeros(self._width), low)
-        self._high = np.append(np.full(self._width, INFINITY), high)
+        self._low = np.append(np.zeros(self._column_count), low)
+        self._high = np.append(np.full(self._column_count, INFINITY), high)
         self._highs = _load(self._matrix, low, high, options)
 
     def bound_column(self, column: int, low: float, high: float) -> None:
@@ -57,28 +69,33 @@ class LinearProgram:
 
     def limit_columns(self, high: Floats) -> None:
         """Give every column an upper limit."""
-        self._high[: self._width] = high
-        self._highs.changeColsBounds(self._width, _first(self._width), self._low[: self._width], high)
+        self._high[: self._column_count] = high
+        self._highs.changeColsBounds(
+            self._column_count, _indices(self._column_count), self._low[: self._column_count], high
+        )
 
     def start_from(self, other: "LinearProgram") -> None:
         """Take the basis of a program with as many rows, whose columns stand for the first of these."""
         basis = other._highs.getBasis()
         if basis.valid:
-            if added := self._width - other._width:
-                basis.col_status = [*basis.col_status, *[highspy.HighsBasisStatus.kLower] * added]
+            if added := self._column_count - other._column_count:
+                at_zero = [highspy.HighsBasisStatus.kLower] * added
+                basis.col_status = [*basis.col_status, *at_zero]
             self._highs.setBasis(basis)
 
     def fix_rows(self, values: Floats) -> None:
         """Make the first rows equal to `values`."""
-        span = slice(self._width, self._width + len(values))
-        self._low[span] = self._high[span] = values
-        self._highs.changeRowsBounds(len(values), _first(len(values)), values, values)
+        span = slice(self._column_count, self._column_count + len(values))
+        self._low[span] = values
+        self._high[span] = values
+        self._highs.changeRowsBounds(len(values), _indices(len(values)), values, values)
 
     def solve(self, cost: Reals, seconds: float = math.inf) -> Answer:
         """HiGHS's answer, whose absolute errors are about 1e-9."""
-        self._highs.changeColsCost(len(cost), _first(len(cost)), cost.astype(float))
+        self._highs.changeColsCost(len(cost), _indices(len(cost)), cost.astype(float))
         if not _run(self._highs, time.monotonic() + seconds):
-            raise SolverError(f'HiGHS ended with "{self._highs.modelStatusToString(self._highs.getModelStatus())}".')
+            status = self._highs.modelStatusToString(self._highs.getModelStatus())
+            raise SolverError(f'HiGHS ended with "{status}".')
         return _answer(self._highs)
 
     def answers(self, cost: Reals, seconds: float = math.inf) -> Iterator[Answer]:
@@ -89,6 +106,7 @@ class LinearProgram:
         except OutOfTimeError:
             raise
         except SolverError:
+            # Refinement can start from any point, so a failed solve is not the end.
             answer = _answer(self._highs)
         yield answer
         yield from self._refined(answer, cost, deadline)
@@ -100,61 +118,71 @@ class LinearProgram:
         values = answer.values.astype(np.longdouble)
         prices = answer.prices.astype(np.longdouble)
         values = np.append(values, self._matrix @ values).clip(self._low, self._high)
-        cost = np.append(cost, np.zeros(self._count))
-        columns = _first(len(cost))
-        rows = _first(self._count)
-        primal = dual = 1.0
+        cost = np.append(cost, np.zeros(self._row_count))
+        columns = _indices(len(cost))
+        rows = _indices(self._row_count)
+        primal_zoom = 1.0
+        dual_zoom = 1.0
         for _ in range(_REFINEMENTS):
             residual = -(matrix @ values)
-            reduced = cost - matrix.T @ prices
+            reduced_cost = cost - matrix.T @ prices
             below = self._low - values
             above = self._high - values
-            primal = _zoom(primal, np.abs(residual).max())
-            room = np.where(reduced > 0, -below, above)
-            dual = _zoom(dual, (np.abs(reduced) * np.minimum(room * primal, 1)).max())
-            highs.changeColsCost(len(cost), columns, _magnified(reduced, dual))
-            highs.changeColsBounds(len(cost), columns, _magnified(below, primal), _magnified(above, primal))
-            highs.changeRowsBounds(len(rows), rows, _magnified(residual, primal), _magnified(residual, primal))
+            primal_zoom = _zoom(primal_zoom, np.abs(residual).max())
+            # A reduced cost is an error only as far as its variable has room to move the way that pays.
+            room = np.where(reduced_cost > 0, -below, above)
+            dual_errors = np.abs(reduced_cost) * np.minimum(room * primal_zoom, 1)
+            dual_zoom = _zoom(dual_zoom, dual_errors.max())
+
+            row_values = _magnified(residual, primal_zoom)
+            highs.changeColsCost(len(cost), columns, _magnified(reduced_cost, dual_zoom))
+            highs.changeColsBounds(len(cost), columns, _magnified(below, primal_zoom), _magnified(above, primal_zoom))
+            highs.changeRowsBounds(len(rows), rows, row_values, row_values)
             if not _run(highs, deadline):
-                primal = primal / _ZOOM**1.5
-                dual = dual / _ZOOM**1.5
+                primal_zoom /= _ZOOM_RETREAT
+                dual_zoom /= _ZOOM_RETREAT
                 continue
-            step = _answer(highs)
-            values = (values + step.values / primal).clip(self._low, self._high)
-            prices = prices + step.prices / dual
-            yield Answer(values[: self._width], prices)
+            correction = _answer(highs)
+            values = (values + correction.values / primal_zoom).clip(self._low, self._high)
+            prices = prices + correction.prices / dual_zoom
+            yield Answer(values[: self._column_count], prices)
 
     @cached_property
     def _with_slacks(self) -> tuple[Any, sparse.csc_array]:
         """The program with a column for each row's value, since a correction puts costs on these too."""
-        matrix = sparse.csc_array(sparse.hstack([self._matrix, -sparse.eye_array(self._count)]))
-        nothing = np.zeros(self._count)
+        matrix = sparse.csc_array(sparse.hstack([self._matrix, -sparse.eye_array(self._row_count)]))
+        nothing = np.zeros(self._row_count)
         return _load(matrix, nothing, nothing, {"presolve": "off"}), matrix.astype(np.longdouble)
 
     def _share_basis(self, highs: Any) -> None:
+        """Start the program with slacks from this one's basis: each row's status passes to its slack."""
         basis = self._highs.getBasis()
         if basis.valid:
             basis.col_status = [*basis.col_status, *basis.row_status]
-            basis.row_status = [highspy.HighsBasisStatus.kLower] * self._count
+            basis.row_status = [highspy.HighsBasisStatus.kLower] * self._row_count
             highs.setBasis(basis)
 
 
 def _zoom(before: float, error: float) -> float:
-    return min(before * _ZOOM, _MOST_ZOOM, 1 / max(float(error), 1 / _MOST_ZOOM))
+    """The factor that magnifies `error` to 1, as far as the limits allow."""
+    wanted = 1 / max(float(error), 1 / _MOST_ZOOM)
+    return min(wanted, before * _ZOOM_STEP, _MOST_ZOOM)
 
 
 def _magnified(values: Reals, factor: float) -> Floats:
-    return np.where(np.isinf(values), values, (values * factor).clip(-_LARGEST, _LARGEST)).astype(float)
+    clipped = (values * factor).clip(-_LARGEST, _LARGEST)
+    return np.where(np.isinf(values), values, clipped).astype(float)
 
 
-def _first(count: int) -> NDArray[np.int32]:
+def _indices(count: int) -> NDArray[np.int32]:
     return np.arange(count, dtype=np.int32)
 
 
 def _load(matrix: sparse.csc_array, low: Floats, high: Floats, options: dict[str, str | int]) -> Any:
     model = highspy.HighsLp()
     model.num_row_, model.num_col_ = matrix.shape
-    model.col_cost_ = model.col_lower_ = np.zeros(matrix.shape[1])
+    model.col_cost_ = np.zeros(matrix.shape[1])
+    model.col_lower_ = np.zeros(matrix.shape[1])
     model.col_upper_ = np.full(matrix.shape[1], INFINITY)
     model.row_lower_ = low
     model.row_upper_ = high
@@ -194,7 +222,8 @@ def _run(highs: Any, deadline: float) -> bool:
             # An old basis can be ill-conditioned for a new cost.
             highs.clearSolver()
         # HiGHS counts its limit over all solves of one model.
-        highs.setOptionValue("time_limit", highs.getRunTime() + max(deadline - time.monotonic(), 0.0))
+        seconds_left = max(deadline - time.monotonic(), 0.0)
+        highs.setOptionValue("time_limit", highs.getRunTime() + seconds_left)
         _run_beside_others(highs)
         status = highs.getModelStatus()
         if status == highspy.HighsModelStatus.kOptimal:
@@ -210,7 +239,9 @@ def _run_beside_others(highs: Any) -> None:
     The first solve makes that pool, and HiGHS refuses later ones that ask for another size.
     """
     highs.setOptionValue("threads", 1)
-    if highs.run() == highspy.HighsStatus.kError and highs.getModelStatus() == highspy.HighsModelStatus.kNotset:
+    failed = highs.run() == highspy.HighsStatus.kError
+    if failed and highs.getModelStatus() == highspy.HighsModelStatus.kNotset:
+        # A pool of another size exists already, and 0 accepts any.
         highs.setOptionValue("threads", 0)
         highs.run()
     else:

@@ -1,4 +1,10 @@
-"""The best routing for one known matrix."""
+"""The best routing for one known matrix.
+
+Its MLU is the yardstick of every performance ratio and score. Finding it is the multicommodity flow problem with the
+least congestion: a linear program over the rows of `flows`, with up to destinations × links variables. The solver's
+answer is refined until the two bounds of `certificate` meet. Where the splits are wanted too, a second solve holds the
+MLU and minimises the traffic times OSPF weight.
+"""
 
 import numpy as np
 
@@ -13,6 +19,8 @@ from optimizer.lp.highs import INFINITY, Reals
 
 # Answers are refined until their bounds are this close.
 _AIM = 1e-9
+# A smaller flow is the solver's error. It is a fraction of the largest demand, or of the MLU if that is less.
+_NOISE = 1e-10
 _NO_LIMIT = Clock()
 
 
@@ -41,22 +49,26 @@ class Optimum:
     def shares(self, rates: Floats, clock: Clock = _NO_LIMIT) -> Floats:
         """[destination, link] the optimal splits with the shortest paths, which leaves no loop. May run out of time."""
         network = self._network
-        last = len(self._rows.links)
+        mlu_column = len(self._rows.links)
         least = self._least(rates, clock)
         reached = np.inf
         lengths = network.weights[self._rows.links] / network.weights.max()
-        self._program.bound_column(last, 0, least * (1 + _AIM))
+        self._program.bound_column(mlu_column, 0, least * (1 + _AIM))
         try:
             for answer in self._program.answers(np.append(lengths, 0), clock.left):
-                shares = self._splits(self._rows.flows(answer), 1e-10 * min(least, 1))
-                on_links = Forwarding.by_splits(network, shares).link_traffic(rates / rates.max())
-                traffic = np.bincount(self._resources, on_links)
-                reached = float((traffic / self._capacity).max())
+                shares = self._splits(self._rows.flows(answer), _NOISE * min(least, 1))
+                reached = self._mlu_of(shares, rates)
                 if reached <= least * (1 + EXACT / 10) and not has_loop(network, shares > 0):
                     return shares
         finally:
-            self._program.bound_column(last, 0, INFINITY)
+            self._program.bound_column(mlu_column, 0, INFINITY)
         raise uncertified(network, "the best routing's MLU over the optimal MLU", 1, reached / least)
+
+    def _mlu_of(self, shares: Floats, rates: Floats) -> float:
+        """In the units of `_least`."""
+        on_links = Forwarding.by_splits(self._network, shares).link_traffic(rates / rates.max())
+        traffic = np.bincount(self._resources, on_links)
+        return float((traffic / self._capacity).max())
 
     def _splits(self, amounts: Reals, noise: float) -> Floats:
         """Routers without flow follow ECMP. None with flow sends to them, or traffic could come back."""
@@ -67,19 +79,22 @@ class Optimum:
             idle = (router_totals(network, flows) == 0) & network.remote.T
             stranded = idle[:, network.heads] & (flows > 0)
             if not stranded.any():
-                return np.where(idle[:, network.tails], ecmp_shares(network, self._allowed), normalized(network, flows))
+                break
             flows[stranded] = 0
+        return np.where(idle[:, network.tails], ecmp_shares(network, self._allowed), normalized(network, flows))
 
     def _least(self, rates: Floats, clock: Clock = _NO_LIMIT) -> float:
-        """In units of the largest rate over the smallest capacity."""
+        """The optimal MLU, in units of the largest rate over the smallest capacity."""
         rows = self._rows
         certificate = self._certificate
         demands = rates.T[self._network.remote.T] / rates.max()
         self._program.fix_rows(demands)
         low = 0.0
         high = np.inf
-        for answer in self._program.answers(np.append(np.zeros(len(rows.links)), 1.0), clock.left):
-            low = max(low, float(demands @ certificate.distances(rows.prices(answer))))
+        only_mlu = np.append(np.zeros(len(rows.links)), 1.0)
+        for answer in self._program.answers(only_mlu, clock.left):
+            distances = certificate.distances(rows.prices(answer))
+            low = max(low, float(demands @ distances))
             high = min(high, certificate.mlu_at_most(demands, rows.flows(answer)))
             if high <= low * (1 + _AIM):
                 break
