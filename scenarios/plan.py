@@ -21,8 +21,6 @@ from scenarios.replay import Trace, Update, updates
 from scenarios.scenario import Phase, Scenario
 from scenarios.schemes import SchemeSpec
 
-_Failures = Sequence[Failure]
-
 
 @dataclass(frozen=True)
 class PlannedScheme:
@@ -51,55 +49,88 @@ class Plan:
 
 
 def make_plan(scenario: Scenario, progress: Progress = silent) -> Plan:
-    settings = scenario.settings
-    network = reweighted(scenario.network, settings.weights, scenario.demands, settings.seed, Clock(report=progress))
-    for_all = Settings(
-        virtual_links=settings.virtual_links,
-        max_next_hops=settings.max_next_hops,
-        max_lies=settings.max_lies,
-        normalize=settings.normalize,
-        seed=settings.seed,
-    )
-    failures = [failure for phase in scenario.phases for failure in _failures(phase, network)]
-    notes = list(network.notes)
-    schemes = {}
+    planning = _Planning(scenario, progress)
     for spec in scenario.schemes:
-        progress(f"optimising {spec.name}")
-        policy = spec.on_failure or settings.on_failure
-        with located(spec.place or scenario.name):
-            planner = spec.planner(network, scenario.demands, for_all)
-            solution = planner.solve(scenario.demands)
-            installed = _installed(spec, Update(solution.routing, planner, solution.demands), policy, failures)
-        schemes[spec.name] = PlannedScheme(solution, installed)
-        notes += [*solution.routing.network.notes, *spec.notes_on(policy, installed)]
+        planning.add_scheme(spec)
+    phases = tuple(planning.phase(phase) for phase in scenario.phases)
+    network = replace(planning.network, notes=tuple(dict.fromkeys(planning.notes)))
+    return Plan(scenario, network, planning.schemes, phases)
 
-    def traffic_of(phase: Phase) -> Matrix | MatrixSet:
-        if isinstance(phase.traffic, Trace):
-            return _trace_at_load(phase.traffic.played.on(network), phase.load)
-        if isinstance(phase.traffic, Matrix):
-            matrix = phase.traffic
-        elif phase.traffic in schemes:
-            matrix = schemes[phase.traffic].solution.worst.matrix
-        else:
-            matrix = SchemeSpec("ecmp", builtin="ecmp").solve(network, scenario.demands, for_all).worst.matrix
-        return at_load(matrix.on(network), phase.load) if phase.load else matrix.on(network)
 
-    def routings_of(phase: Phase) -> Iterator[tuple[str, Sequence[ForRouters]]]:
-        for spec in scenario.schemes:
-            if isinstance(phase.traffic, Trace) and (later := updates(spec, network, phase.traffic, for_all)):
-                progress(f"replaying {spec.name}")
-                policy = spec.on_failure or settings.on_failure
-                lab = schemes[spec.name].solution.routing.network
-                with located(spec.place or scenario.name):
-                    yield spec.name, list(_installed_in_turn(spec, later, lab, policy, failures))
+class _Planning:
+    """Schemes come first, since a phase may send one's worst matrix or switch to it."""
 
-    phases = tuple(
-        PlannedPhase(
-            p.name, p.seconds, traffic_of(p), tuple(_with_schemes(p.events, schemes)), dict(routings_of(p)), p.load
+    def __init__(self, scenario: Scenario, progress: Progress) -> None:
+        keys = scenario.settings
+        self._scenario = scenario
+        self._progress = progress
+        self._settings = Settings(
+            virtual_links=keys.virtual_links,
+            max_next_hops=keys.max_next_hops,
+            max_lies=keys.max_lies,
+            normalize=keys.normalize,
+            seed=keys.seed,
         )
-        for p in scenario.phases
-    )
-    return Plan(scenario, replace(network, notes=tuple(dict.fromkeys(notes))), schemes, phases)
+        self.network = reweighted(scenario.network, keys.weights, scenario.demands, keys.seed, Clock(report=progress))
+        self.notes = list(self.network.notes)
+        self.schemes: dict[str, PlannedScheme] = {}
+        self._failures = [failure for phase in scenario.phases for failure in _failures(phase, self.network)]
+
+    def add_scheme(self, spec: SchemeSpec) -> None:
+        self._progress(f"optimising {spec.name}")
+        demands = self._scenario.demands
+        with located(spec.place or self._scenario.name):
+            planner = spec.planner(self.network, demands, self._settings)
+            solution = planner.solve(demands)
+            installed = self._installed(spec, Update(solution.routing, planner, solution.demands))
+        self.schemes[spec.name] = PlannedScheme(solution, installed)
+        self.notes += solution.routing.network.notes
+        self.notes += spec.notes_on(self._policy(spec), installed)
+
+    def phase(self, phase: Phase) -> PlannedPhase:
+        traffic = self._traffic(phase)
+        events = tuple(_with_schemes(phase.events, self.schemes))
+        routings = dict(self._replayed(phase.traffic)) if isinstance(phase.traffic, Trace) else {}
+        return PlannedPhase(phase.name, phase.seconds, traffic, events, routings, phase.load)
+
+    def _policy(self, spec: SchemeSpec) -> Policy:
+        return spec.on_failure or self._scenario.settings.on_failure
+
+    def _installed(self, spec: SchemeSpec, update: Update) -> ForRouters:
+        # Splits that were written out cannot be computed again.
+        recover = None if spec.splits else update.recover
+        return install(update.routing).for_routers().reacting(self._policy(spec), recover, self._failures)
+
+    def _traffic(self, phase: Phase) -> Matrix | MatrixSet:
+        if isinstance(phase.traffic, Trace):
+            return _trace_at_load(phase.traffic.played.on(self.network), phase.load)
+        matrix = phase.traffic if isinstance(phase.traffic, Matrix) else self._worst_matrix(phase.traffic)
+        matrix = matrix.on(self.network)
+        return at_load(matrix, phase.load) if phase.load else matrix
+
+    def _worst_matrix(self, scheme: str) -> Matrix:
+        """ECMP's can be asked for even if it is not among the schemes."""
+        if scheme in self.schemes:
+            return self.schemes[scheme].solution.worst.matrix
+        plain = SchemeSpec("ecmp", builtin="ecmp")
+        return plain.solve(self.network, self._scenario.demands, self._settings).worst.matrix
+
+    def _replayed(self, trace: Trace) -> Iterator[tuple[str, Sequence[ForRouters]]]:
+        """Each adaptive scheme's name, and its routing in each interval."""
+        for spec in self._scenario.schemes:
+            with located(spec.place or self._scenario.name):
+                if later := updates(spec, self.network, trace, self._settings):
+                    self._progress(f"replaying {spec.name}")
+                    yield spec.name, list(self._installed_in_turn(spec, later))
+
+    def _installed_in_turn(self, spec: SchemeSpec, later: Iterable[Update]) -> Iterator[ForRouters]:
+        """An update that lasts several intervals is installed once."""
+        lab = self.schemes[spec.name].installed.network
+        for _, same in groupby(later, key=id):
+            update, *repeats = same
+            if update.routing.network != lab:
+                raise InputError(f'"{spec.name}" changes its link weights as the trace plays, which a lab cannot do.')
+            yield from [self._installed(spec, update)] * (1 + len(repeats))
 
 
 def _trace_at_load(trace: MatrixSet, load: float | None) -> MatrixSet:
@@ -109,22 +140,6 @@ def _trace_at_load(trace: MatrixSet, load: float | None) -> MatrixSet:
     best = Optimum(trace.network, all_links(trace.network))
     factor = load / max(best.utilization(matrix.rates) for matrix in trace.matrices)
     return MatrixSet([matrix.scaled(factor) for matrix in trace.matrices], trace.labels)
-
-
-def _installed(spec: SchemeSpec, update: Update, policy: Policy, failures: _Failures) -> ForRouters:
-    # Splits that were written out cannot be computed again.
-    recover = None if spec.splits else update.recover
-    return install(update.routing).for_routers().reacting(policy, recover, failures)
-
-
-def _installed_in_turn(
-    spec: SchemeSpec, later: Iterable[Update], lab: Network, policy: Policy, failures: _Failures
-) -> Iterator[ForRouters]:
-    for _, same in groupby(later, key=id):
-        update, *rest = same
-        if update.routing.network != lab:
-            raise InputError(f'"{spec.name}" changes its link weights as the trace plays, which a lab cannot do.')
-        yield from [_installed(spec, update, policy, failures)] * (1 + len(rest))
 
 
 def _failures(phase: Phase, network: Network) -> Iterator[Failure]:

@@ -1,3 +1,9 @@
+"""The scheme `base`: what an operator gets who trusts one estimate of the traffic.
+
+One linear program gives the splits with the least MLU for the base matrix, and each is rounded to the nearest whole
+next hops. Under a budget of lies, the search keeps as much as it can of that one matrix's MLU.
+"""
+
 from netmodel import Demands, Network, Routing
 from netmodel.tunnels import AnyRouting
 from optimizer.clock import Clock

@@ -1,3 +1,11 @@
+"""The scheme `coyote`, after Chiesa, Rétvári and Schapira (CoNEXT 2016).
+
+Each destination's shortest-path DAG is augmented with the links that it does not use. Inside these DAGs,
+`search.splits` looks for the splits with the least performance ratio, and rounds them to whole next hops. The search
+ends in a local optimum, so the result is rated exactly and set against plain ECMP. A budget of lies is kept by a
+second search, which starts from the result of the first.
+"""
+
 from netmodel import Demands, Network
 from optimizer.clock import Clock
 from optimizer.exact.worst import Rated, rate
@@ -30,8 +38,9 @@ def solve(problem: Problem, limits: HopLimits | None, solver: str, seed: int, cl
         return found
     # Usually ECMP is worse even on the search's own worst matrix, which saves finding ECMP's.
     rates = problem.pairs(found.worst.matrix)
-    ours, theirs = ((rates @ problem.unit_loads(shares)).max() for shares in (point.shares, plain))
-    if found.worst.exact and theirs > ours * (1 + 1e-6):
+    own_mlu = (rates @ problem.unit_loads(point.shares)).max()
+    ecmp_mlu = (rates @ problem.unit_loads(plain)).max()
+    if found.worst.exact and ecmp_mlu > own_mlu * (1 + 1e-6):
         return found
     fallback = rate(problem, plain, None, clock)
     return fallback if fallback.worst.ratio <= found.worst.ratio * (1 + 1e-9) else found

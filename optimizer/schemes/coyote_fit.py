@@ -1,3 +1,10 @@
+"""The scheme `coyote-fit`: lies for the traffic that was measured, instead of the worst that might come.
+
+It has three steps. `fit.search` fits whole next hops to the series and to a noisy copy of it. `fit.guard` then holds
+the performance ratio under its limit, with the routing of `coyote-plus` as the last resort. Finally a budget of lies
+is kept, if there is one. In a replay, each refit starts from the shares in use and pays for changing them.
+"""
+
 from functools import partial
 from typing import Annotated, Any
 
@@ -39,15 +46,19 @@ def route(
     series = problem if past is demands else settings.problem(network, past)
     budget = settings.budget
     limits = budget.limits
-    first = budget.before(clock)
-    before = memory.get("shares") if memory.get("for") == (network, limits) else None
-    search = FitSearch(limits, settings.seed, before)
-    robust = partial(coyote_plus.solve, problem, limits, "descent", settings.seed)
+    fitting = budget.before(clock)
+    in_use = memory.get("shares") if memory.get("for") == (network, limits) else None
+    search = FitSearch(limits, settings.seed, in_use)
+    most_robust = partial(coyote_plus.solve, problem, limits, "descent", settings.seed)
     with threadpool_limits(1):
-        goal = FitGoal(series, draw_samples(series, noise, settings.seed), lie_cost)
-        held = RatioGuard(problem, guard, search, goal, first.part(0.2))
-        found = rate(problem, search.fitted(goal, first.part(0.5)), None, first.part(0.5))
-        found = held.enforce(found, robust, first)
-        # What the budget leaves is not remembered, or the next front would depend on it.
-        memory.update({"for": (network, limits), "shares": rated_shares(found)})
-        return found if budget.max_lies is None else held.within_budget(found, budget.max_lies, clock)
+        samples = draw_samples(series, noise, settings.seed)
+        goal = FitGoal(series, samples, lie_cost)
+        ratio_guard = RatioGuard(problem, guard, search, goal, fitting.part(0.2))
+        shares = search.fitted(goal, fitting.part(0.5))
+        fitted = rate(problem, shares, None, fitting.part(0.5))
+        guarded = ratio_guard.enforce(fitted, most_robust, fitting)
+        # What the budget leaves is not remembered, or the next refit's choice among budgets would depend on it.
+        memory.update({"for": (network, limits), "shares": rated_shares(guarded)})
+        if budget.max_lies is None:
+            return guarded
+        return ratio_guard.within_budget(guarded, budget.max_lies, clock)

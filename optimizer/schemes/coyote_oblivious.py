@@ -1,3 +1,5 @@
+"""The scheme `coyote-oblivious`: `coyote` planned for every matrix, whatever demands it is then rated on."""
+
 from netmodel import Demands, Network, no_knowledge
 from netmodel.tunnels import AnyRouting
 from optimizer.clock import Clock

@@ -1,3 +1,8 @@
+"""The scheme `coyote-plus`: `coyote`, and then a search that may also turn the links of each DAG.
+
+The better of the two routings by exact performance ratio is returned, so it is never worse than `coyote`'s.
+"""
+
 from netmodel import Demands, Network
 from optimizer.clock import Clock
 from optimizer.exact.worst import Rated, rate

@@ -6,6 +6,7 @@ from fibbing import deploy
 from harness.measure.timetable import Situation
 from netmodel import InputError, Link, Matrix, Network, Routing, save_routing
 from netmodel.failure import NO_FAILURE, Failure, duplex_links
+from optimizer import ecmp
 from scenarios import Event
 from scenarios.installed import install
 from tests.builders import as_tunnels, duplex, random_network, random_routing
@@ -50,6 +51,16 @@ def test_a_router_takes_its_links_and_its_own_traffic_with_it(scheme):
     assert state.mlu(MATRIX) == pytest.approx(4 / 5)
     assert state.prediction(MATRIX).loss == pytest.approx(3 / 7)
     assert state.routing().network.routers == ("a", "t", "leaf")
+
+
+@pytest.mark.parametrize("kind", [lambda routing: routing, deploy, as_tunnels], ids=KINDS)
+def test_a_router_takes_its_destination_with_it(kind):
+    network = NETWORK.with_prefixes({"t": "t", "far": "b"})
+    state = install(kind(ecmp(network))).after(Failure.of(routers=["b"]))
+    assert state.delivers()
+    assert state.routing().network.destinations == ("t",)
+    matrix = Matrix.from_flows(network, {("a", "t"): 3, ("a", "far"): 1})
+    assert state.prediction(matrix).loss == pytest.approx(1 / 4)
 
 
 @every_kind
