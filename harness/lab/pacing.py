@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from harness.lab import machine
-from harness.measure.pace import Pace, SenderName, choose_pace
+from harness.measure.pace import Pace, SenderName
+from harness.measure.pace_choice import choose_pace
 from netmodel import Matrix, MatrixSet
 from netmodel.demands import history
 from netmodel.tunnels import AnyRouting

@@ -1,4 +1,8 @@
-"""What a correct network does in one step of a phase, whichever way it forwards."""
+"""What a correct network does in one step of a phase, whichever way it forwards.
+
+The forwarding state gives the loads and the loss of a fluid, and the way of splitting gives the variance around them.
+Once the paths of hashed streams are known, the prediction follows those paths instead, and splitting adds no variance.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -59,6 +63,7 @@ class Expectation:
 
     @cached_property
     def _crossings(self) -> csr_array:
+        """[place, link] every pair's way, by the place at which its traffic enters."""
         forwarding = self.forwarding
         if self.paths is not None:
             busy = (path for path in self.paths if self.matrix.rates[path.source, path.destination])
@@ -83,11 +88,12 @@ def by_destination(
     loops = state.loops()
     as_fluid = state.prediction(matrix)
     # A hashed stream never leaves a loop, as the fluid would.
-    known = None if loops and splitting.pins_streams else variance
-    expected = Expectation(matrix, state.forwarding, as_fluid, as_fluid, known, loops, state.black_holes())
+    known_variance = None if loops and splitting.pins_streams else variance
+    expected = Expectation(matrix, state.forwarding, as_fluid, as_fluid, known_variance, loops, state.black_holes())
     if not streams:
         return expected
-    return _on_known_paths(expected, streams_by_splits(matrix.network, streams, in_kernel_order(next_hops, fibs)))
+    paths = streams_by_splits(matrix.network, streams, in_kernel_order(next_hops, fibs))
+    return _on_known_paths(expected, paths)
 
 
 def over_tunnels(

@@ -1,4 +1,11 @@
-"""What the model knows before any traffic: whether a phase can be conclusive, and how long it must be for that."""
+"""What the model knows before any traffic: whether a phase can be conclusive, and how long it must be for that.
+
+This is a power analysis made beforehand, to choose the size of a sample. Tolerances come from the model, so the test
+that `power` applies to a recorded stage can as well be applied to a planned one. A stage needs the shortest window that
+passes it. A later stage also needs the time that is not judged: for routes to converge, and for queues to drain.
+Those times are estimates. If they fall short, the judge still applies the test to the window that really came about,
+so a wrong estimate cannot turn an inconclusive phase into a pass.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -8,29 +15,24 @@ from typing import Literal
 
 import numpy as np
 
-from fibbing.changeover import changeover
-from fibbing.model import OspfModel
-from fibbing.playbook import Playbook
 from harness.measure.chance import Chance
+from harness.measure.convergence import convergence_seconds
 from harness.measure.expectation import Expectation, expectation_of, without_chance
 from harness.measure.pace import Pace, queue_limits
 from harness.measure.power import Power, summed_up
-from harness.measure.recording import TICK
+from harness.measure.recording import TICK, tidy
 from harness.measure.splitting import splitting_of
-from harness.measure.timetable import Setting, Situation, Step, steps, usual_step_seconds
+from harness.measure.timetable import Situation, Step, steps, usual_step_seconds
 from harness.measure.window import LEAST_TICKS, MOST_TRIMMED, SETTLING_TICKS
-from netmodel import CheckError, InconclusiveError, Matrix, MatrixSet
+from netmodel import InconclusiveError, Matrix, MatrixSet
 from scenarios import Event, Tolerance
 from scenarios.events import SHORTEST_INTERVAL, refuse_events_in_auto_trace
 from scenarios.installed import Installable
 from scenarios.limits import MAX_SECONDS, MIN_SECONDS
 
 _SETTLING_SECONDS = SETTLING_TICKS * TICK
-# The seconds after which FRR's and BIRD's routes have settled: when something fails, when it comes back, and when the
-# controller dies, which its neighbour notices only after the dead interval.
-_AFTER_FAILURE = 3
-_AFTER_REPAIR = 5
-_AFTER_CONTROLLER_DIES = 7
+_SHORTEST_WINDOW = LEAST_TICKS * TICK
+# The most seconds to allow for queues, which a link that stays nearly full would take very long to drain.
 _LONGEST_DRAINING = 30
 
 
@@ -66,25 +68,28 @@ class Schedule:
             if isinstance(self.traffic, MatrixSet):
                 refuse_events_in_auto_trace(self.events)
                 seconds = SHORTEST_INTERVAL * len(self.traffic.matrices)
-        wait = self.step_seconds
-        if wait is None:
-            switched_to = (event.scheme for event in self.events if event.scheme and not isinstance(event.scheme, str))
-            schemes = (self.situation.installed, *self.routings, *switched_to)
-            wait = usual_step_seconds(schemes, self.daemon)
-        return steps(self.situation, self.traffic, seconds, self.events, self.routings, wait)
+        return steps(self.situation, self.traffic, seconds, self.events, self.routings, self._changeover_wait())
+
+    def _changeover_wait(self) -> float:
+        if self.step_seconds is not None:
+            return self.step_seconds
+        switched_to = (event.scheme for event in self.events if event.scheme and not isinstance(event.scheme, str))
+        schemes = (self.situation.installed, *self.routings, *switched_to)
+        return usual_step_seconds(schemes, self.daemon)
 
     def lengths(self, pace: Pace) -> list[float]:
         """The seconds of each stage. Events keep their times, so `auto` then chooses only the last stage's."""
         starts = [step.at for step in self.steps]
         if not isinstance(self.seconds, str | Auto):
-            return [round(end - start, 6) for start, end in pairwise([*starts, self.seconds])]
+            return [tidy(end - start) for start, end in pairwise([*starts, self.seconds])]
         least = self.seconds.least if isinstance(self.seconds, Auto) else ()
+        floor = SHORTEST_INTERVAL if len(starts) > 1 else MIN_SECONDS
         lengths = []
         for index, stage in enumerate(self._stages(pace)):
-            if self.events and index + 1 < len(starts):
-                lengths.append(round(starts[index + 1] - starts[index], 6))
+            ends_with_event = self.events and index + 1 < len(starts)
+            if ends_with_event:
+                lengths.append(tidy(starts[index + 1] - starts[index]))
             else:
-                floor = SHORTEST_INTERVAL if len(starts) > 1 else MIN_SECONDS
                 lengths.append(stage.shortest(max(floor, least[index]) if least else floor))
         if sum(lengths) > MAX_SECONDS:
             raise InconclusiveError(
@@ -97,13 +102,16 @@ class Schedule:
         """(the steps at their times, the seconds of the phase)"""
         if not isinstance(self.seconds, str | Auto):
             return self.steps, self.seconds
-        *starts, end = (round(time, 6) for time in accumulate(self.lengths(pace), initial=0.0))
+        *starts, end = map(tidy, accumulate(self.lengths(pace), initial=0.0))
         return [replace(step, at=at) for step, at in zip(self.steps, starts, strict=True)], end
 
     def doubts(self, pace: Pace) -> list[str]:
         """Why the phase will be inconclusive, even if routes change in no time."""
-        found = zip(self.steps, self._stages(pace), self.lengths(pace), strict=True)
-        return summed_up((step.place, doubt) for step, stage, seconds in found if (doubt := stage.doubt(seconds)))
+        doubts = []
+        for step, stage, seconds in zip(self.steps, self._stages(pace), self.lengths(pace), strict=True):
+            if doubt := stage.doubt(seconds):
+                doubts.append((step.place, doubt))
+        return summed_up(doubts)
 
     def _stages(self, pace: Pace) -> Iterator["_Foreseen"]:
         before = None
@@ -120,71 +128,49 @@ class _Foreseen:
         self._pace = pace
         self._tolerance = tolerance
         self._before = before
-        self._expected = _hoped_for(step, pace)
+        self._expected = _expected_beforehand(step, pace)
 
-    def _power(self, backlog: int) -> Power:
-        chance = Chance(self._step.matrix, self._pace, self._expected, backlog)
-        return Power.of(chance, self._tolerance, self._step.setting.state.failure, None, {})
+    def _power(self, leftover: int) -> Power:
+        chance = Chance(self._step.matrix, self._pace, self._expected, leftover)
+        return Power.of(chance, self._tolerance, self._step.setting.state.failure, streams=None, fibs={})
 
     def doubt(self, seconds: float) -> str:
-        judged = max(seconds - _SETTLING_SECONDS, LEAST_TICKS * TICK) if self._before else seconds
-        return self._power(backlog=0).doubt(round(judged, 6))
+        judged = max(seconds - _SETTLING_SECONDS, _SHORTEST_WINDOW) if self._before else seconds
+        return self._power(leftover=0).doubt(tidy(judged))
 
     def shortest(self, least: float) -> float:
         """The fewest seconds that are conclusive, or `least` if none are."""
         unjudged = 0.0
-        backlog = 0
+        leftover = 0
         if self._before:
-            draining, backlog = self._draining(self._before)
-            converging = _converging(self._before._step.setting, self._step.setting)
+            converging = convergence_seconds(self._before._step.setting, self._step.setting)
+            draining, leftover = self._draining(self._before)
             # Short stages follow each other closely, so each has ticks to spare for a disturbed reading.
-            unjudged = round(converging + max(_SETTLING_SECONDS, draining) + MOST_TRIMMED * TICK, 1)
-        judged = self._power(backlog).shortest(round(max(least - unjudged, LEAST_TICKS * TICK), 6))
-        return round(unjudged + judged, 6) if judged else max(least, round(unjudged + LEAST_TICKS * TICK, 6))
+            spare = MOST_TRIMMED * TICK
+            unjudged = round(converging + max(_SETTLING_SECONDS, draining) + spare, 1)
+        least_judged = tidy(max(least - unjudged, _SHORTEST_WINDOW))
+        if judged := self._power(leftover).shortest(least_judged):
+            return tidy(unjudged + judged)
+        return max(least, tidy(unjudged + _SHORTEST_WINDOW))
 
     def _draining(self, before: "_Foreseen") -> tuple[float, int]:
         """(the seconds that the queues of an earlier overload take to drain, the datagrams that may then be left)"""
+        pace = self._pace
         capacities = self._step.matrix.network.capacities
         offered = self._expected.prediction.offered
-        relieved = np.flatnonzero((before._expected.prediction.offered > 1) & (offered < 1)).tolist()
-        queues = {link: sum(queue_limits(self._pace, capacities[link])) for link in relieved}
-        left = min(sum(queues.values()), self._pace.token_bucket(capacities.max()))
-        if sum(queues.values()) <= left:
-            return 0, left
-        seconds = max(queues[link] / self._pace.packets(capacities[link] * (1 - offered[link])) for link in relieved)
-        return min(seconds, _LONGEST_DRAINING), left
+        was_overloaded = before._expected.prediction.offered > 1
+        relieved = np.flatnonzero(was_overloaded & (offered < 1)).tolist()
+        queued = {link: sum(queue_limits(pace, capacities[link])) for link in relieved}
+        # The judge takes the queues for drained once they hold no more than this together.
+        drained_at = pace.token_bucket(capacities.max())
+        if sum(queued.values()) <= drained_at:
+            return 0, sum(queued.values())
+        spare_capacity = capacities * (1 - offered)
+        seconds = max(queued[link] / pace.packets(spare_capacity[link]) for link in relieved)
+        return min(seconds, _LONGEST_DRAINING), drained_at
 
 
-def _hoped_for(step: Step, pace: Pace) -> Expectation:
+def _expected_beforehand(step: Step, pace: Pace) -> Expectation:
     """Streams get their ports, and so their paths, only in the lab. Their paths then add no chance."""
-    expected = expectation_of(step, pace, None, {})
+    expected = expectation_of(step, pace, streams=None, fibs={})
     return without_chance(expected) if splitting_of(pace).pins_streams else expected
-
-
-def _converging(before: Setting, after: Setting) -> float:
-    """The seconds to allow for the routes to follow a change."""
-    seconds = 0.0
-    if after.links_down - before.links_down:
-        seconds = _AFTER_FAILURE
-    if before.links_down - after.links_down:
-        seconds = _AFTER_REPAIR
-    if before.playbook != after.playbook:
-        seconds = max(seconds, _AFTER_CONTROLLER_DIES if None in (before.playbook, after.playbook) else _AFTER_FAILURE)
-    if before.playbook != after.playbook or before.links_down - after.links_down:
-        seconds += _changeover_seconds(before, after)
-    return seconds
-
-
-def _changeover_seconds(before: Setting, after: Setting) -> float:
-    if after.playbook is None:
-        return 0
-    new = Playbook.from_line(after.playbook)
-    if not new.plan or not new.step_seconds:
-        return 0
-    told = Playbook.from_line(before.playbook).usual if before.playbook and not before.links_down else ()
-    try:
-        count = sum(1 for _ in changeover(OspfModel(new.plan), told, new.usual))
-    except CheckError:
-        # The controller then makes the change at once.
-        return 0
-    return count * (new.step_seconds + TICK)

@@ -132,7 +132,9 @@ class Accounting:
         """
         if any(link.backed_up or link.measured > FULL for link in links):
             return loss_of(sent, received)
-        return loss_of(sent, max(received, sent - (self.sent - self.delivered)))
+        # No part can have lost more than the whole phase did.
+        lost_in_phase = self.sent - self.delivered
+        return loss_of(sent, max(received, sent - lost_in_phase))
 
 
 @dataclass(frozen=True)
@@ -201,7 +203,9 @@ class Measurement:
         """One of "failed", "invalid" (there are `machine_faults`), "inconclusive" (there are `doubts`) and "passed"."""
         if self.machine_faults and not self.wrong_fibs + self.proven:
             return "invalid"
-        return "failed" if self.failures else "inconclusive" if self.doubts else "passed"
+        if self.failures:
+            return "failed"
+        return "inconclusive" if self.doubts else "passed"
 
     @property
     def standing_failures(self) -> tuple[str, ...]:
@@ -216,16 +220,20 @@ class Measurement:
     @property
     def loss(self) -> float:
         """The fraction of datagrams lost over the whole phase, outages included."""
-        sent = sum(i.sent for i in self.intervals)
-        received = sum(i.received for i in self.intervals)
+        sent = sum(row.sent for row in self.intervals)
+        received = sum(row.received for row in self.intervals)
         return self.accounting.loss_during(sent, received, (link for stage in self.stages for link in stage.links))
 
     @property
     def predicted_loss(self) -> float:
         """The fraction that would be lost over the whole phase, if routes changed in no time."""
-        # Only in a trace does the rate change.
-        weights = [self._sent_between(s.start, s.end) if s.time else s.end - s.start for s in self.stages]
-        return sum(stage.predicted_loss * w for stage, w in zip(self.stages, weights, strict=True)) / sum(weights)
+        weights = [self._traffic_in(stage) for stage in self.stages]
+        lost = sum(stage.predicted_loss * weight for stage, weight in zip(self.stages, weights, strict=True))
+        return lost / sum(weights)
+
+    def _traffic_in(self, stage: Stage) -> float:
+        """In proportion to the other stages'. Only in a trace does the rate change, so elsewhere the seconds do."""
+        return self._sent_between(stage.start, stage.end) if stage.time else stage.end - stage.start
 
     @property
     def outage(self) -> float:
@@ -235,13 +243,17 @@ class Measurement:
     @property
     def steady(self) -> SteadyState:
         """Once routes and queues had settled: the fractions `dropped`, `queued`, their sum `loss`, `predicted_loss`."""
-        dropped = loss = predicted = total = 0.0
+        dropped = 0.0
+        loss = 0.0
+        predicted = 0.0
+        total = 0.0
         for stage in self.stages:
             sent = self._sent_between(stage.judged_from, stage.judged_to)
             # The intervals of a trace stand for equal times, however long the lab took for each.
             weight = sent / (stage.judged_to - stage.judged_from) if stage.time else sent
             at_queues = sum(link.drops for link in stage.links) / sent
-            dropped += weight * (stage.loss if stage.loops or stage.black_holes else min(at_queues, stage.loss))
+            routes_lose = stage.loops or stage.black_holes
+            dropped += weight * (stage.loss if routes_lose else min(at_queues, stage.loss))
             loss += weight * stage.loss
             predicted += weight * stage.predicted_loss
             total += weight
@@ -249,8 +261,12 @@ class Measurement:
 
     def _sent_between(self, start: float, end: float) -> float:
         """At least one datagram, so that it can weigh a mean."""
-        overlaps = ((row, min(end, row.time + row.seconds) - max(start, row.time)) for row in self.intervals)
-        return max(1.0, sum(row.sent * seconds / row.seconds for row, seconds in overlaps if seconds > 0))
+        parts = []
+        for row in self.intervals:
+            overlap = min(end, row.time + row.seconds) - max(start, row.time)
+            if overlap > 0:
+                parts.append(row.sent * overlap / row.seconds)
+        return max(1.0, sum(parts))
 
     @property
     def worst_link_error(self) -> float:

@@ -1,20 +1,26 @@
-"""How a network's rates become traffic that this machine can carry."""
+"""How a network's rates become traffic that this machine can carry.
+
+The lab is a scale model: every capacity and every demand is multiplied by one factor. Utilization and loss are ratios
+of rates, so the fluid model predicts the same at any scale. Queues and token buckets are sized in seconds of their
+link's rate, and shrink with it down to a few datagrams. What scaling does change is the number of datagrams, and so
+the part that chance plays, which `chance` allows for. `pace_choice` picks the factor.
+"""
 
 import math
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Literal, get_args
 
-from netmodel import InputError, MachineError, Matrix
+from netmodel import InputError
 from netmodel.errors import unknown
-from netmodel.limits import MAX_FLOWS, check_limit
-from netmodel.tunnels import AnyRouting
-from netmodel.units import format_rate
 
 # Ethernet, IP and UDP: a shaper counts them, iperf3's rate does not.
 HEADERS = 42
 # A queue rides out a sender's pause of this long; a longer one makes the run invalid.
 QUEUE_SECONDS = 0.25
+# A shaper that has idled may catch up on this many seconds of its rate at once.
+BUCKET_SECONDS = 0.02
+# The seconds between the bursts of a slow flow.
+USUAL_PAUSE = 0.05
 # Split in turn, a round of this many datagrams covers the range of the multipath hash.
 TURNS = 1024
 # The turns of each queue of a link that drops in turn, from the highest priority down; HTB ranks eight. Chance is left
@@ -25,20 +31,15 @@ SECONDS_PER_BYTE = 0.9 * 8
 
 SenderName = Literal["iperf3", "matrix"]
 
-_SMALLEST = 125
-_LARGEST = 1250
-BUCKET_SECONDS = 0.02
+# In bytes.
+_LEAST_FRAME = 64
+_MOST_FRAME = 1514
+# In datagrams: what a sender aims to send at once, and the least that a queue and a token bucket hold.
 _BURST = 4
+_SHORTEST_QUEUE = 12
+_SMALLEST_BUCKET = 2
+_SHORTEST_PAUSE = 0.002
 _MOST_STREAMS = 128
-# Costs relative to one datagram sent and received on loopback, and the share of the processor to use.
-_COST_AT_THE_ENDS = 3.0
-_COST_PER_HOP = 0.8
-_COST_OF_A_WAKEUP = 3.0
-_SHARE = 0.25
-# What a lab costs in a second whatever it sends: its readings, its daemons, and waking for them. On one emulated
-# processor, a triangle with next to no traffic took 27%, or 5,400 datagrams. It counts twice, as such a machine's
-# speed swings by that much.
-_COST_OF_A_SECOND = 2 * 6000
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,7 @@ class Pace:
 
     scale: float
     datagram: int
-    longest_pause: float = 0.05
+    longest_pause: float = USUAL_PAUSE
     streams: int | None = None
     seed: int = 0
     in_turn: bool = False
@@ -92,8 +93,8 @@ class Pace:
     drops_in_turn: bool = False
 
     def __post_init__(self) -> None:
-        if not (0 < self.scale < math.inf and 64 <= self.datagram <= 1514):
-            raise InputError("the scale must be above zero, and a datagram 64 to 1514 bytes.")
+        if not (0 < self.scale < math.inf and _LEAST_FRAME <= self.datagram <= _MOST_FRAME):
+            raise InputError(f"the scale must be above zero, and a datagram {_LEAST_FRAME} to {_MOST_FRAME} bytes.")
         if self.streams is not None and not 1 <= self.streams <= _MOST_STREAMS:
             raise InputError(f"streams are {self.streams}; iperf3 takes 1 to {_MOST_STREAMS}.")
         if self.streams and self.in_turn:
@@ -127,7 +128,8 @@ class Pace:
         -------
         float
         """
-        return min(max(_BURST / self.packets(rate), 0.002), self.longest_pause)
+        for_one_burst = _BURST / self.packets(rate)
+        return min(max(for_one_burst, _SHORTEST_PAUSE), self.longest_pause)
 
     def burst(self, rate: float) -> float:
         """Compute the most datagrams by which a flow is ever ahead of or behind its rate.
@@ -155,7 +157,10 @@ class Pace:
         -------
         int
         """
-        return max(round(self.packets(capacity) * QUEUE_SECONDS), 12, 2 * (self.streams or 0))
+        by_rate = round(self.packets(capacity) * QUEUE_SECONDS)
+        # All streams of a flow may send at once.
+        by_streams = 2 * (self.streams or 0)
+        return max(by_rate, by_streams, _SHORTEST_QUEUE)
 
     def token_bucket(self, capacity: float) -> int:
         """Compute how many datagrams a link's shaper lets pass at once.
@@ -169,56 +174,7 @@ class Pace:
         -------
         int
         """
-        return max(round(self.packets(capacity) * BUCKET_SECONDS), 2)
-
-
-def choose_pace(
-    loads: Iterable[tuple[AnyRouting, Matrix]],
-    speed: float,
-    *,
-    scale: float | None = None,
-    streams: int | None = None,
-    seed: int = 0,
-    in_turn: bool = False,
-    seconds: float = 0,
-    sender: SenderName = "iperf3",
-) -> Pace:
-    """The most datagrams that leave the processor room, as more of them mean less sampling noise.
-
-    `speed` is the machine's loopback rate. Rates stay unscaled if datagrams need not be too
-    large for that. `seconds` is the longest phase, which the datagrams must be large enough to last.
-    """
-    work = 0.0
-    flows = 0
-    slowest = math.inf
-    for routing, matrix in loads:
-        network = routing.network
-        if network.shared_capacity:
-            raise InputError("a real link is full duplex, so traffic cannot be sent with shared capacity.")
-        carried = routing.forwarding.link_traffic(matrix.on(network).rates).sum()
-        work = max(work, (_COST_AT_THE_ENDS * matrix.total + _COST_PER_HOP * carried) / 8)
-        flows = max(flows, len(matrix.flows))
-        slowest = min(slowest, network.capacities.min())
-    check_limit("flows", flows, MAX_FLOWS)
-    if not flows:
-        raise InputError("every demand is zero.")
-    budget = _SHARE * max(speed - _COST_OF_A_SECOND, speed / 4)
-    pause = 0.05
-    smallest = _SMALLEST
-    if sender == "iperf3":
-        pause = _round(max(pause, 5 * flows * _COST_OF_A_WAKEUP / budget), math.ceil)
-        lasting = HEADERS + (seconds + start_seconds(flows)) / SECONDS_PER_BYTE
-        smallest = min(max(math.ceil(lasting / 25) * 25, smallest), _LARGEST)
-    if scale is None:
-        scale = 1.0 if work / budget <= _LARGEST else _round(smallest * budget / work, math.floor)
-    datagram = min(max(math.ceil(work * scale / budget / 25) * 25, smallest), _LARGEST)
-    pace = Pace(scale, datagram, pause, streams, seed, in_turn, sender)
-    if pace.packets(slowest) < 0.1:
-        raise MachineError(
-            f"At the scale that this machine can carry, the {format_rate(slowest)} link would pass less than "
-            "one datagram in ten seconds. Leave out the slowest links, or lower the load."
-        )
-    return pace
+        return max(round(self.packets(capacity) * BUCKET_SECONDS), _SMALLEST_BUCKET)
 
 
 def queue_limits(pace: Pace, capacity: float) -> list[int]:
@@ -229,6 +185,7 @@ def queue_limits(pace: Pace, capacity: float) -> list[int]:
     whole = pace.queue(capacity)
     if not pace.drops_in_turn:
         return [whole]
+    # Each queue's part of the traffic that it and the queues below it get.
     parts = (turns / sum(PRIORITY_TURNS[rank:]) for rank, turns in enumerate(PRIORITY_TURNS))
     return [max(math.ceil(whole * part), 2 * _BURST) for part in parts]
 
@@ -236,9 +193,3 @@ def queue_limits(pace: Pace, capacity: float) -> list[int]:
 def start_seconds(flows: int) -> float:
     """The time allowed for starting that many flows."""
     return 20 + flows / 10
-
-
-def _round(value: float, direction: Callable[[float], int]) -> float:
-    """To two significant digits."""
-    exponent = math.floor(math.log10(value)) - 1
-    return float(f"{direction(value / 10**exponent)}e{exponent}")

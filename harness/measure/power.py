@@ -1,4 +1,12 @@
-"""Whether a stage could have shown a fault, and if not, what would let it."""
+"""Whether a stage could have shown a fault, and if not, what would let it.
+
+Tolerances widen as datagrams get fewer, until any network would agree with the prediction. This is the question of a
+test's statistical power. A figure is *judged* only if chance leaves its tolerance narrow. A stage is *conclusive* if
+the judged links carry most of the traffic, the loss is judged, and two plain faults would have failed it: links that
+carry nothing, and routers that ignore the scheme and do ECMP, where that differs enough. Otherwise it has a *doubt*,
+which says what was missing. The spread of chance never grows with the window, so a bisection finds the shortest window
+that is conclusive.
+"""
 
 import math
 import re
@@ -8,9 +16,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from harness.measure.chance import Chance
+from harness.measure.chance import Chance, Spread
 from harness.measure.expectation import by_destination
-from harness.measure.recording import TICK, Fibs, Streams
+from harness.measure.recording import TICK, Fibs, Streams, seconds_of, tick_at
 from harness.measure.splitting import splitting_of
 from netmodel import Network
 from netmodel.errors import listing
@@ -25,11 +33,14 @@ from scenarios.limits import MAX_SECONDS
 # A figure whose tolerance is wider than this, and than the user's own, is not judged.
 _WIDEST = 0.05
 _LEAST_JUDGED_TRAFFIC = 0.9
+# The lengths that are tried for a link that is not judged grow by this factor.
+_GROWTH = 1.25
 # Doubts are of one kind if they share these phrases.
 _KIND = re.compile("No link is predicted|The judged links carry|No judged link could|The loss is not|No length of")
+_ADVISED_SECONDS = re.compile(r"About (\d+) s")
 
 
-def limits(tolerance: Tolerance) -> Tolerance:
+def widest_judged(tolerance: Tolerance) -> Tolerance:
     """The widest tolerances at which loss and links are still judged."""
     return Tolerance(max(_WIDEST, tolerance.loss), max(_WIDEST, tolerance.utilization))
 
@@ -38,11 +49,13 @@ def summed_up(doubts: Iterable[tuple[str, str]]) -> list[str]:
     """One line for each kind among these (place, doubt). It quotes the doubt that needs the longest phase."""
 
     def seconds_needed(entry: tuple[str, str]) -> int:
-        return max(map(int, re.findall(r"About (\d+) s", entry[1])), default=0)
+        _, doubt = entry
+        return max(map(int, _ADVISED_SECONDS.findall(doubt)), default=0)
 
     kinds: dict[tuple[str, ...], list[tuple[str, str]]] = {}
     for place, doubt in doubts:
-        kinds.setdefault(tuple(_KIND.findall(doubt)) or (doubt,), []).append((place, doubt))
+        kind = tuple(_KIND.findall(doubt)) or (doubt,)
+        kinds.setdefault(kind, []).append((place, doubt))
     lines = []
     for entries in kinds.values():
         place, doubt = max(entries, key=seconds_needed)
@@ -59,7 +72,7 @@ def _without_lies(network: Network, failure: Failure) -> tuple[SplitState, NextH
 
 
 def _longer_than(seconds: float) -> Iterator[float]:
-    while (seconds := math.ceil(1.25 * seconds)) <= MAX_SECONDS:
+    while (seconds := math.ceil(_GROWTH * seconds)) <= MAX_SECONDS:
         yield seconds
 
 
@@ -90,25 +103,26 @@ class Power:
         """The fewest judged seconds, in whole ticks and at least `least`, that are conclusive; None if none are."""
         if self.is_conclusive(least):
             return least
-        too_few = round(least / TICK)
-        enough = round(MAX_SECONDS / TICK)
+        too_few = tick_at(least)
+        enough = tick_at(MAX_SECONDS)
         if not self.is_conclusive(enough * TICK):
             return None
         while enough - too_few > 1:
-            # The answer is most often near the lower end.
+            # The geometric mean, as the answer is most often near the lower end.
             middle = max(too_few + 1, math.isqrt(too_few * enough))
             if self.is_conclusive(middle * TICK):
                 enough = middle
             else:
                 too_few = middle
-        return round(enough * TICK, 6)
+        return seconds_of(enough)
 
     def judged_links(self, seconds: float) -> Bools:
-        return self.chance.spread(seconds).links <= limits(self.tolerance).utilization
+        return self.chance.spread(seconds).links <= widest_judged(self.tolerance).utilization
 
     def seconds_needed(self, seconds: float) -> list[float | None]:
         """[link] how long each that is not judged in these seconds would have to be watched."""
-        needed: list[float | None] = [None] * len(waiting := ~self.judged_links(seconds))
+        waiting = ~self.judged_links(seconds)
+        needed: list[float | None] = [None] * len(waiting)
         for longer in _longer_than(seconds):
             if not waiting.any():
                 break
@@ -124,28 +138,34 @@ class Power:
         return f"{reason} {self._remedy(seconds)}"
 
     def _weakness(self, seconds: float) -> str:
+        """The first condition of a conclusive stage that these seconds miss, in words; empty if they miss none."""
         carried = self.chance.prediction.carried
-        limit = limits(self.tolerance)
-        spread = self.chance.spread(seconds)
-        judged = spread.links <= limit.utilization
-        allowed = np.maximum(self.tolerance.utilization, spread.links)
         if self._idle:
             return f"No link is predicted to carry more than {carried.max():.2%}, which its tolerance would hide."
-        capacity = self.chance.matrix.network.capacities
-        traffic = carried * capacity
-        if traffic[judged].sum() < _LEAST_JUDGED_TRAFFIC * traffic.sum():
+        widest = widest_judged(self.tolerance)
+        spread = self.chance.spread(seconds)
+        judged = spread.links <= widest.utilization
+        traffic = carried * self.chance.matrix.network.capacities
+        judged_traffic = traffic[judged].sum()
+        if judged_traffic < _LEAST_JUDGED_TRAFFIC * traffic.sum():
+            tolerance = max(self.tolerance.utilization, spread.links.max())
             return (
-                f"The judged links carry {traffic[judged].sum() / traffic.sum():.0%} of the traffic, and a pass needs "
-                f"{_LEAST_JUDGED_TRAFFIC:.0%}. The others' tolerances are up to {100 * allowed.max():.1f} points."
+                f"The judged links carry {judged_traffic / traffic.sum():.0%} of the traffic, and a pass needs "
+                f"{_LEAST_JUDGED_TRAFFIC:.0%}. The others' tolerances are up to {100 * tolerance:.1f} points."
             )
-        # ECMP's load must lie outside the tolerance even if chance moves it closer.
-        datagram = 1 / (self.chance.pace.packets(1) * seconds * capacity)
-        telling = judged & (np.abs(carried - self.ecmp.carried) > allowed + np.maximum(spread.links, 2 * datagram))
-        if self.unlike_ecmp > limit.utilization and not telling.any():
+        if self.unlike_ecmp > widest.utilization and not self._failing_under_ecmp(spread, seconds)[judged].any():
             return "No judged link could tell this routing from ECMP."
-        if spread.loss > limit.loss:
+        if spread.loss > widest.loss:
             return f"The loss is not judged: its tolerance is {100 * spread.loss:,.1f} points."
         return ""
+
+    def _failing_under_ecmp(self, spread: Spread, seconds: float) -> Bools:
+        """[link] whether ECMP's load lies outside the tolerance, even if chance or two datagrams move it closer."""
+        chance = self.chance
+        gap = np.abs(chance.prediction.carried - self.ecmp.carried)
+        allowed = np.maximum(self.tolerance.utilization, spread.links)
+        one_datagram = 1 / (chance.pace.packets(1) * seconds * chance.matrix.network.capacities)
+        return np.asarray(gap > allowed + np.maximum(spread.links, 2 * one_datagram))
 
     @property
     def _idle(self) -> bool:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from netmodel.network import Bools, Floats, Ints, Pair
 from netmodel.routing import NextHops
 
+# The seconds from one reading of the counters to the next. Readings are numbered by their *tick*.
 TICK = 0.1
 # {destination: {router: its next hops, repeats included, in the kernel's order}}
 Fibs = dict[str, dict[str, list[str]]]
@@ -14,6 +15,15 @@ Fibs = dict[str, dict[str, list[str]]]
 
 def tick_at(seconds: float) -> int:
     return round(seconds / TICK)
+
+
+def seconds_of(ticks: int) -> float:
+    return tidy(ticks * TICK)
+
+
+def tidy(seconds: float) -> float:
+    """Without the error that sums of tenths gather in floating point, so that equal times compare equal."""
+    return round(seconds, 6)
 
 
 def next_hop_counts(fibs: Fibs) -> NextHops:
@@ -86,10 +96,11 @@ class Recording:
     dead_controller: str = ""
     stalls: Sequence[tuple[float, float]] = ()
     stopped_at: float = 0  # when the senders had stopped
-    # [tick, router] the `Totals` so far. They are read only in a phase with events.
+    # [tick, router] the two counts of `Totals` so far. They are read only in a phase with events.
     no_route: Ints | None = None
     expired: Ints | None = None
 
     @property
     def times(self) -> Floats:
+        """[tick] when each reading began."""
         return self.host_times[:, 0]

@@ -39,7 +39,8 @@ def streams_by_splits(network: Network, streams: Streams, fibs: Fibs) -> list[Pa
         # A stream that has entered a loop stays in it until its TTL ends.
         while router in table and len(links) < _MOST_LINKS:
             hops = table[router]
-            hop = hops[int(positions[network.router_index[router]] * len(hops))]
+            position = positions[network.router_index[router]]
+            hop = hops[int(position * len(hops))]
             links.append(network.link_index[router, hop])
             router = hop
         routes.append(links)
@@ -50,7 +51,8 @@ def streams_over_tunnels(network: Network, streams: Streams, tunnels: Iterable[T
     """A head end gives each of a pair's tunnels a part of its turns, and a stream's hash picks one turn."""
     by_pair = defaultdict(list)
     for tunnel in tunnels:
-        by_pair[network.router_index[tunnel.source], network.destination_index[tunnel.destination]].append(tunnel)
+        cell = network.router_index[tunnel.source], network.destination_index[tunnel.destination]
+        by_pair[cell].append(tunnel)
     routes: list[Sequence[int]] = []
     for cell, turn in zip(streams.cells, streams.turns, strict=True):
         if own := by_pair.get(cell):

@@ -1,4 +1,7 @@
-"""Timed events and the intervals of a trace, and the state in which each leaves the lab."""
+"""Timed events and the intervals of a trace, and the state in which each leaves the lab.
+
+A phase's *timetable* is a list of steps. The lab acts each one out at its time, and the judge makes a stage of each.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -57,7 +60,8 @@ class Setting:
 
     def asks_ospf_for(self, other: "Setting") -> bool:
         """Whether going from this setting to the other can change routes."""
-        return any(getattr(self, key) != getattr(other, key) for key in ("links_down", "routers_down", "playbook"))
+        same_failures = self.links_down == other.links_down and self.routers_down == other.routers_down
+        return not same_failures or self.playbook != other.playbook
 
 
 @dataclass(frozen=True)
@@ -118,14 +122,18 @@ class Step:
     @property
     def place(self) -> str:
         """How a message names the stage that this step begins; empty if it is simply the phase's start."""
-        return f"At {self.time}" if self.time else f'After "{self.label}"' if self.label else ""
+        if self.time:
+            return f"At {self.time}"
+        return f'After "{self.label}"' if self.label else ""
 
 
 def usual_step_seconds(schemes: Iterable[Installable], daemon: str = "frr") -> float:
     """For changes among these schemes."""
     installed = (install(scheme) for scheme in schemes)
-    most = max(scheme.router_state().get("lies", 0) * len(scheme.network.routers) for scheme in installed)
-    return round(_STEP_SECONDS + _SECONDS_PER_LSA * most + (0 if daemon == "frr" else _BIRD_TICK), 2)
+    # Every router takes in every lie.
+    lsas = max(scheme.router_state().get("lies", 0) * len(scheme.network.routers) for scheme in installed)
+    for_bird = 0 if daemon == "frr" else _BIRD_TICK
+    return round(_STEP_SECONDS + _SECONDS_PER_LSA * lsas + for_bird, 2)
 
 
 def steps(
@@ -144,8 +152,10 @@ def steps(
     series = traffic if isinstance(traffic, MatrixSet) else MatrixSet([traffic], [""])
     if routings and len(routings) != len(series.matrices):
         raise InputError(f"{len(routings)} routings do not fit {len(series.matrices)} traffic matrices.")
-    starts = interval_starts(len(series.matrices), seconds, events) if isinstance(traffic, MatrixSet) else [0.0]
-    times = starts if isinstance(traffic, MatrixSet) else [0.0, *sorted({event.at for event in events})]
+    if isinstance(traffic, MatrixSet):
+        times = interval_starts(len(series.matrices), seconds, events)
+    else:
+        times = [0.0, *sorted({event.at for event in events})]
     if not 0 <= step_seconds < math.inf:
         raise InputError(f"step_seconds is {step_seconds}; it must be 0 or more.")
     if step_seconds and (events or routings):
@@ -153,7 +163,7 @@ def steps(
     found: list[Step] = []
     lies = 0
     for number, at in enumerate(times):
-        interval = min(number, len(starts) - 1)
+        interval = number if isinstance(traffic, MatrixSet) else 0
         if routings and (not interval or routings[interval] is not routings[interval - 1]):
             situation = situation.with_routing(routings[interval])
         due = [event for event in events if abs(event.at - at) < TICK / 2]

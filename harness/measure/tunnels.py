@@ -1,4 +1,7 @@
-"""Tunnels as the lab installs them: a static route per path and router, and shares at the head ends."""
+"""Tunnels as the lab installs them: a static route per path and router, and shares at the head ends.
+
+A tunnel's *head end* is its first router, which writes the *label* of the path into each datagram.
+"""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -22,16 +25,19 @@ def label_path(tunnel: Tunnel) -> LabelPath:
 
 def title(path: LabelPath) -> str:
     """What stands for the path's label where a FIB entry names its prefix."""
-    return f"{path[0]} by the tunnel {' → '.join(path[1])}"
+    destination, routers = path
+    return f"{destination} by the tunnel {' → '.join(routers)}"
 
 
 @lru_cache(maxsize=2)
 def label_routes(paths: tuple[LabelPath, ...], down: DuplexLinks) -> NextHops:
     """The kernel removes a static route whose link goes down."""
-    return {
-        title(path): {router: {hop: 1} for router, hop in pairwise(path[1]) if frozenset((router, hop)) not in down}
-        for path in paths
-    }
+    routes: NextHops = {}
+    for path in paths:
+        _, routers = path
+        links_up = (link for link in pairwise(routers) if frozenset(link) not in down)
+        routes[title(path)] = {router: {hop: 1} for router, hop in links_up}
+    return routes
 
 
 def last_turns(tunnels: Sequence[Tunnel]) -> Ints:

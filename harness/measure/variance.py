@@ -23,7 +23,7 @@ def split_variance(forwarding: Forwarding, matrix: Matrix, draws: Floats, most: 
     A demand d that crosses a link with probability p adds the binomial d²·p(1 − p)/draws, but no more than `most`
     [router, destination].
     """
-    remote = matrix.network.remote.T
+    remote = matrix.network.remote.T  # Picks the pairs, in the order of the forwarding's entries.
     pairs, links, chances = _chances(forwarding, forwarding.entries)
     weights = (matrix.rates**2 / np.maximum(draws, 1)).T[remote]
     terms = weights[pairs] * chances * (1 - chances)
@@ -38,16 +38,19 @@ def turn_variance(forwarding: Forwarding, matrix: Matrix, datagram: float, turns
     The error of a router that splits reaches every link that only some of its traffic crosses.
     """
     traffic = forwarding.place_traffic(matrix.rates, _HOP_LIMIT)
-    ways_on = np.bincount(forwarding.tails, minlength=forwarding.places)
-    splitting = np.flatnonzero((ways_on > 1) & (traffic > 0))
-    places, links, chances = _chances(forwarding, splitting)
-    errors = round_variance(traffic[splitting], datagram, turns)
-    return np.bincount(links, errors[places] * (chances < 1), len(matrix.network.links)).astype(float)
+    next_hops = np.bincount(forwarding.tails, minlength=forwarding.places)
+    forks = np.flatnonzero((next_hops > 1) & (traffic > 0))
+    at_forks = round_variance(traffic[forks], datagram, turns)
+    origins, links, chances = _chances(forwarding, forks)
+    return np.bincount(links, at_forks[origins] * (chances < 1), len(matrix.network.links)).astype(float)
 
 
 def round_variance(traffic: Floats, datagram: float, turns: int) -> Floats:
     """A split is off by a datagram or two in an unfinished round, and by up to half a turn at either end of a part."""
-    return 1.5 * datagram**2 + (traffic / turns) ** 2 / 6
+    unfinished_round = 1.5 * datagram**2
+    # Each of the two ends is rounded to a whole turn, and a uniform error of that width has a twelfth of its square.
+    whole_turns = (traffic / turns) ** 2 / 6
+    return unfinished_round + whole_turns
 
 
 def drop_variance(network: Network, offered: Floats, following: Floats) -> Floats:
@@ -57,7 +60,8 @@ def drop_variance(network: Network, offered: Floats, following: Floats) -> Float
     link passes a fixed number of datagrams, so that share varies as in a draw without replacement.
     """
     dropped = 1 - 1 / np.maximum(offered, 1)
-    return np.asarray((network.capacities * dropped) @ (following * (1 - following)).clip(min=0))
+    per_datagram = (following * (1 - following)).clip(min=0)
+    return np.asarray((network.capacities * dropped) @ per_datagram)
 
 
 def following(forwarding: Forwarding, matrix: Matrix, *, on_paths: bool) -> Floats:
@@ -76,7 +80,8 @@ def following(forwarding: Forwarding, matrix: Matrix, *, on_paths: bool) -> Floa
     # [link, place] the traffic that a link brings to a place.
     brought = csr_array((on_arcs, (forwarding.links, forwarding.heads)), (count, forwarding.places))
     traffic = np.bincount(forwarding.links, on_arcs, count)
-    return np.asarray((brought @ onward).toarray() / np.where(traffic > 0, traffic, 1)[:, None])
+    on_both = (brought @ onward).toarray()
+    return np.asarray(on_both / np.where(traffic > 0, traffic, 1)[:, None])
 
 
 def _on_arcs_once(forwarding: Forwarding, matrix: Matrix, onward: csr_array) -> Floats:

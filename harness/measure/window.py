@@ -1,19 +1,38 @@
-"""Which ticks of a stage are judged: from when routes and queues had settled, between two undisturbed readings."""
+"""Which ticks of a stage are judged: its *window*.
+
+The prediction is a steady state, so the transient after a change is cut off, as the warm-up of a simulation is. The
+window opens once routes have stopped changing and the queues of an earlier overload have drained. A rate is the
+difference of two readings, so a disturbance at either end would spoil it, and each end may move inward a little to
+avoid one. Neither choice looks at the loss or the utilization that is to be judged, so neither can pick a window for
+agreeing with the prediction.
+"""
 
 from collections.abc import Callable
 from itertools import product
 
 import numpy as np
 
+from harness.measure.measurement import Stage
 from harness.measure.pace import QUEUE_SECONDS
-from harness.measure.recording import TICK, Recording
+from harness.measure.recording import TICK, Recording, tick_at
 from netmodel.network import Bools
 
-# After the last route change, and before a stage ends.
+# The wait after the last route change: as long as three full queues take to pass.
 SETTLING_TICKS = round(3 * QUEUE_SECONDS / TICK)
+# The shortest window.
 LEAST_TICKS = 5
 # By how many ticks either end of the window may move inward.
 MOST_TRIMMED = 2
+
+
+def judged_ticks(stage: Stage) -> slice:
+    """The readings of its window, with those at both ends."""
+    return slice(tick_at(stage.judged_from), tick_at(stage.judged_to) + 1)
+
+
+def never_settled(stage: Stage) -> bool:
+    """Whether the routes followed its event too late to leave a window."""
+    return bool(stage.event) and stage.converged_after is None
 
 
 def settled(recording: Recording, first: int, end: int, draining: Bools, drained_at: int) -> tuple[int, int | None]:
@@ -28,8 +47,10 @@ def settled(recording: Recording, first: int, end: int, draining: Bools, drained
     latest = end - LEAST_TICKS
     if start > latest:
         return latest, None
-    drained = recording.link_waiting[start:latest, draining].sum(axis=1) <= drained_at
-    return start + int(drained.argmax() if drained.any() else 0), converged
+    drained = recording.link_waiting[start:latest, draining].sum(axis=1) <= drained_at  # [tick]
+    if drained.any():
+        start += int(drained.argmax())
+    return start, converged
 
 
 def undisturbed(
@@ -37,19 +58,22 @@ def undisturbed(
 ) -> tuple[int, int]:
     """The longest part of a window whose two readings put its figures off by at most `error`, or else all of it.
 
-    Senders that pause catch up at once, so a pause matters only if a reading falls into it. The choice rests on the
-    senders' counters and the readings' times alone, never on the figures that are to be judged. `rate` is the
-    datagrams due in a second, and `is_conclusive` says whether a number of ticks would still do.
+    Senders that pause catch up at once, so a pause matters only if a reading falls into it. `rate` is the datagrams
+    due in a second, and `is_conclusive` says whether a number of ticks would still do.
     """
     ticks = np.arange(start, end + 1)
+    # [tick] in seconds: how far the senders are behind their rate, and how much later than usual the links were read.
     behind = recording.host_times[ticks].mean(axis=1) - recording.sent[ticks].sum(axis=1) / rate
-    late = recording.link_times[ticks].max(axis=1) - TICK * ticks
-    late = (late - np.median(late)).clip(min=0)
-    for head, tail in sorted(product(range(MOST_TRIMMED + 1), repeat=2), key=sum):
+    delays = recording.link_times[ticks].max(axis=1) - TICK * ticks
+    late = (delays - np.median(delays)).clip(min=0)
+    trims = product(range(MOST_TRIMMED + 1), repeat=2)
+    for head, tail in sorted(trims, key=sum):
         length = end - start - head - tail
         if length < LEAST_TICKS:
             break
-        off = abs(behind[head] - behind[-1 - tail]) + late[head] + late[-1 - tail]
-        if off <= error * length * TICK and (head + tail == 0 or is_conclusive(length)):
+        last = -1 - tail
+        seconds_off = abs(behind[head] - behind[last]) + late[head] + late[last]
+        untrimmed = head + tail == 0
+        if seconds_off <= error * length * TICK and (untrimmed or is_conclusive(length)):
             return start + head, end - tail
     return start, end

@@ -2,7 +2,8 @@ import pytest
 
 from harness import Pace
 from harness.lab.senders.iperf3_versions import Iperf3
-from harness.measure.pace import choose_pace, start_seconds
+from harness.measure.pace import start_seconds
+from harness.measure.pace_choice import choose_pace
 from netmodel import MachineError, Matrix
 from optimizer import ecmp
 from tests.builders import triangle

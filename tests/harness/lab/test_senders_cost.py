@@ -5,7 +5,7 @@ import pytest
 
 from harness.lab import machine
 from harness.lab.senders import matrix
-from harness.measure.pace import choose_pace
+from harness.measure.pace_choice import choose_pace
 from netmodel import Matrix
 from optimizer import ecmp
 from tests.builders import triangle

@@ -31,7 +31,7 @@ def test_every_datagram_of_a_sound_phase_has_a_place():
 @pytest.mark.parametrize(
     ("recording", "fault"),
     [
-        (with_totals(delivered=3999, backlog_drops=7), "1 datagrams were lost to the machine, at the kernel's backlog"),
+        (with_totals(delivered=3999, backlog_drops=7), "1 datagram was lost to the machine, at the kernel's backlog"),
         (with_totals(delivered=4002), "2 more datagrams were counted than sent"),
         (with_totals(delivered=3995, socket_drops=np.array([0, 0, 5])), "at a socket on the host of t"),
         (recording_of(ROUTING, MATRIX, sending=0.98), "The senders at s1 were late"),
