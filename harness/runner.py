@@ -122,6 +122,7 @@ class Runner:
         self._before_traffic = before_traffic
         settings = plan.scenario.settings
         self._tolerance = Tolerance(settings.tolerance.loss, settings.tolerance.utilization)
+        # The lengths that `auto` has come to, by the phase's name and the pace.
         self._auto: dict[tuple[str, Pace], Auto] = {}
         self._pace = pace_for(
             [scheme.solution.routing for scheme in plan.schemes.values()],
@@ -176,6 +177,7 @@ class Runner:
     def run(self, folder: Path) -> Generator[Result, None, None]:
         """The result so far: at the start, after each phase, and at the end."""
         yield self._result
+        # Link weights are fixed when a lab starts, so schemes share a lab only if they share their weights.
         by_weights: dict[Network, list[str]] = {}
         for name, scheme in self._plan.schemes.items():
             by_weights.setdefault(scheme.solution.routing.network, []).append(name)
@@ -197,6 +199,7 @@ class Runner:
         yield replace(self._result, phases=tuple(phases), finished=finished)
 
     def _tell(self, text: str) -> None:
+        """Report the lab's progress, after the scheme and the phase that it belongs to."""
         self._report(self._doing + text)
 
     def _run_scheme(self, lab: Lab, name: str) -> Iterator[Result]:
@@ -265,7 +268,10 @@ def _scheme_result(name: str, scheme: PlannedScheme) -> SchemeResult:
         hops = lies.setdefault(lie.destination, {}).setdefault(lie.router, {})
         hops[lie.next_hop] = hops.get(lie.next_hop, 0) + 1
     routing = installed.ospf.routing
-    splits = {key: {router: dict(hops) for router, hops in table.items()} for key, table in routing.splits.items()}
+    splits = {
+        destination: {router: dict(hops) for router, hops in table.items()}
+        for destination, table in routing.splits.items()
+    }
     return SchemeResult(
         name=name,
         ratio=scheme.solution.ratio,

@@ -34,6 +34,10 @@ from scenarios import Event, Tolerance
 from scenarios.installed import Installable, install
 from scenarios.limits import check_interval, check_seconds
 
+_MOST_MISMATCHES_SHOWN = 10
+# The exit status with which `timeout` says that it ended its command.
+_TIMED_OUT = 124
+
 
 @dataclass(frozen=True)
 class Verification:
@@ -134,7 +138,8 @@ class Lab:
         machine.require_memory(routers=len(self.network.routers))
         self._report(f"starting {len(self.network.routers)} routers")
         self._files = LabFolder(self._given_folder, self.network.routers)
-        self.folder, self._logs = self._files.path, self._files.logs
+        self.folder = self._files.path
+        self._logs = self._files.logs
         self._sandbox = Sandbox(self._logs / "lab.log", self._report)
         try:
             self._pids: dict[str, tuple[int, int]] = self._sandbox.call("build", self.network, self._logs, self._daemon)
@@ -228,8 +233,10 @@ class Lab:
 
     def _refuse(self, wrong: Sequence[Mismatch]) -> None:
         if wrong:
-            more = [f"… and {len(wrong) - 10} more."] if len(wrong) > 10 else []
-            raise CheckError("\n".join([*map(self.describe, wrong[:10]), *more]))
+            lines = [self.describe(mismatch) for mismatch in wrong[:_MOST_MISMATCHES_SHOWN]]
+            if hidden := len(wrong) - len(lines):
+                lines.append(f"… and {hidden} more.")
+            raise CheckError("\n".join(lines))
 
     def describe(self, mismatch: Mismatch) -> str:
         """Put a mismatch in words, with the place of its router's logs.
@@ -446,7 +453,7 @@ class Lab:
             errors="replace",
         )
         if done.returncode:
-            cause = f"ran longer than {timeout:g} s" if done.returncode == 124 else f"exited {done.returncode}"
+            cause = f"ran longer than {timeout:g} s" if done.returncode == _TIMED_OUT else f"exited {done.returncode}"
             raise CheckError(f"{router}: `{shlex.join(words)}` {cause}: {(done.stderr or done.stdout).strip()}")
         return done.stdout
 

@@ -19,6 +19,7 @@ _OVERLOADED = 1.01
 # The cores that the matrix sender's pace counts on. With twice the pace, 50 overloaded routers made it fall behind.
 _CORES = 2
 _CORES_FOR_MANY_FLOWS = 1.5
+# The factor on a datagram's cost where links drop in turn.
 _COST_OF_PRIORITIES = 1.2
 
 
@@ -40,15 +41,18 @@ def pace_for(
     changing = any(isinstance(one, MatrixSet) for one in traffic)
     if sender is None:
         few = (load for load in loads if len(load[1].flows) <= _FEW_FLOWS)
-        sender = "matrix" if many or changing or any(_part_behind_a_full_link(*load) for load in few) else "iperf3"
+        needs_matrix = many or changing or any(_part_behind_a_full_link(*load) for load in few)
+        sender = "matrix" if needs_matrix else "iperf3"
     splitting = splitting or ("in-turn" if machine.hashes_by_source() else "per-packet")
     # Queues by priority hold more, and would not drain within an interval of a trace.
     steady = splitting == "in-turn" and sender == "matrix" and not changing
     drops_in_turn = steady and any(_part_behind_a_full_link(*load) for load in loads)
     usable = 1.0
     if sender == "matrix":
-        usable = min(1, (_CORES_FOR_MANY_FLOWS if many else _CORES) / machine.usable_cores())
-    speed = usable / (_COST_OF_PRIORITIES if drops_in_turn else 1) * machine.loopback_rate()
+        cores = _CORES_FOR_MANY_FLOWS if many else _CORES
+        usable = min(1, cores / machine.usable_cores())
+    cost = _COST_OF_PRIORITIES if drops_in_turn else 1
+    speed = usable / cost * machine.loopback_rate()
 
     def lasting(longest: float) -> Pace:
         pace = choose_pace(
@@ -63,7 +67,10 @@ def pace_for(
         )
         return replace(pace, drops_in_turn=drops_in_turn)
 
-    return lasting(seconds(lasting(0)) if callable(seconds) else seconds)
+    if callable(seconds):
+        # The length depends on the pace, and the pace on the length through the size of iperf3's datagrams.
+        seconds = seconds(lasting(0))
+    return lasting(seconds)
 
 
 def _part_behind_a_full_link(routing: AnyRouting, matrix: Matrix) -> bool:
@@ -71,6 +78,7 @@ def _part_behind_a_full_link(routing: AnyRouting, matrix: Matrix) -> bool:
     network = routing.network
     rates = matrix.on(network).rates
     owners = network.owners
+    # [link] for how many routers it carries traffic.
     targets = sum(routing.forwarding.link_traffic(rates * (owners == owner)) > 0 for owner in set(owners))
     overloaded = routing.forwarding.link_traffic(rates) > _OVERLOADED * network.capacities
     return bool((overloaded & (targets > 1)).any())

@@ -32,6 +32,14 @@ from netmodel.failure import DuplexLinks
 _T = TypeVar("_T")
 _R = TypeVar("_R")
 
+# *Patience* is the seconds without a route change after which OSPF counts as quiet. It grows with the routers.
+_LEAST_PATIENCE = 6
+_ROUTERS_PER_SECOND = 5
+# In multiples of it: the same while an adjacency or the controller is awaited, and the longest wait in all.
+_PATIENCE_WHILE_WAITING = 4
+_PATIENCE_IN_ALL = 30
+_POLL_SECONDS = 0.1
+
 
 class Testbed:
     def __init__(self, network: Network, logs: Path, daemon: str) -> None:
@@ -51,7 +59,9 @@ class Testbed:
         self.each(Router.configure, built)
         self.controller: subprocess.Popen[bytes] | None = None
         self._playbook = b""
-        self._told = self._confirmed = 0
+        # How many playbooks the controller was given, and how many it has carried out.
+        self._told = 0
+        self._confirmed = 0
         self.down: DuplexLinks = frozenset()
         self._intra_area = False
         self._unannounced: set[str] = set()
@@ -95,10 +105,12 @@ class Testbed:
             self._unannounced = set(self.routers)
         for name in setting.routers_down:
             self.routers[name].daemon.stop()
-        idle = [r for name, r in self.routers.items() if not r.daemon.started and name not in setting.routers_down]
+        up = [router for name, router in self.routers.items() if name not in setting.routers_down]
+        idle = [router for router in up if not router.daemon.started]
         self.each(lambda router: router.daemon.start(), idle)
 
     def _steer(self, playbook: bytes | None) -> None:
+        """Hand the controller this playbook, and start it if need be. None kills it."""
         if playbook is None:
             if self.controller:
                 with self.controller:
@@ -120,7 +132,8 @@ class Testbed:
             except BrokenPipeError:
                 self.controller.wait()
                 raise CheckError(self.dead_controller()) from None
-            self._playbook, self._told = playbook, self._told + 1
+            self._playbook = playbook
+            self._told += 1
 
     def _controller_is_done(self) -> bool:
         if self.controller and self.controller.stdout and select.select([self.controller.stdout], [], [], 0)[0]:
@@ -163,12 +176,14 @@ class Testbed:
         return mismatches(setting.entries, next_hop_counts(self.fibs(fresh=fresh)))
 
     def wrong_head_ends(self) -> list[Mismatch]:
-        return [wrong for found in self.each(self._tunnels.wrong_head_ends, self.routers.values()) for wrong in found]
+        by_router = self.each(self._tunnels.wrong_head_ends, self.routers.values())
+        return [wrong for found in by_router for wrong in found]
 
     def converge(self, setting: Setting, report: Callable[[str], None]) -> list[Mismatch]:
         """Wait until every FIB entry is as expected; the entries that are not, once OSPF has gone quiet."""
-        patience = 6 + len(self.routers) / 5
-        start = last_change = time.monotonic()
+        patience = _LEAST_PATIENCE + len(self.routers) / _ROUTERS_PER_SECOND
+        last_change = time.monotonic()
+        deadline = last_change + _PATIENCE_IN_ALL * patience
         while True:
             if death := self.dead_controller():
                 raise CheckError(death)
@@ -178,19 +193,20 @@ class Testbed:
             if changed := self.changed_routers():
                 last_change = now
             waiting = self._waiting_for()
-            quiet = now > last_change + patience * (4 if waiting else 1)
-            if now > start + 30 * patience or (quiet and self.is_rested()):
+            quiet = now > last_change + patience * (_PATIENCE_WHILE_WAITING if waiting else 1)
+            if now > deadline or (quiet and self.is_rested()):
                 if waiting:
                     raise MachineError(f"OSPF did not settle: still waiting for {waiting}. Logs: {self.logs}")
                 return self.wrong_entries(setting)
             if waiting or changed:
                 report(f"waiting for {waiting or 'routes'}")
             elif not self.wrong_entries(setting, fresh=False):
+                # What was read earlier agrees. A fresh reading must confirm it, with no change meanwhile.
                 wrong = self.wrong_entries(setting)
                 if not wrong and not self.changed_routers():
                     return []
                 self._fibs.clear()
-            time.sleep(0.1)
+            time.sleep(_POLL_SECONDS)
 
     def _waiting_for(self) -> str:
         for name, router in self.routers.items():

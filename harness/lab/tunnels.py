@@ -40,11 +40,15 @@ class Tunnels:
         self._plan = plan
         self._setting = Setting(SplitState(plan.network, NO_FAILURE, {}), None, {})
         self._labels: dict[LabelPath, IPv4Address] = {}
+        # {label: its title}
         self.titles: dict[str, str] = {}
+        # By router, what the setting asks for: {label: next hop}, and {destination: its tunnels}.
         self._wanted_routes: dict[str, dict[str, str]] = {}
         self._wanted_heads: dict[str, dict[str, list[Tunnel]]] = {}
+        # By router, what it has been given: {label: next hop}, and {destination: its rules}.
         self._routes: dict[str, dict[str, str]] = defaultdict(dict)
         self._heads: dict[str, dict[str, list[str]]] = {}
+        # By router, for dropping in turn: {the routers ahead: their counter}, and {(interface, label): its counter}.
         self._counters: dict[str, dict[tuple[str, ...], str]] = defaultdict(dict)
         self._counted: dict[str, dict[tuple[str, IPv4Address], str]] = defaultdict(dict)
 
@@ -88,7 +92,7 @@ class Tunnels:
         for destination in self._plan.network.destinations:
             tunnels = self._wanted_heads[router.name][destination]
             turns = np.diff(last_turns(tunnels), prepend=0).tolist()
-            expected = {" → ".join(t.routers): count for t, count in zip(tunnels, turns, strict=True) if count}
+            expected = {str(tunnel): count for tunnel, count in zip(tunnels, turns, strict=True) if count}
             by_label = in_kernel.get(str(self._plan.prefix(destination)[2]), {})
             found = {ways.get(label, label): count for label, count in by_label.items()}
             if found != expected:
@@ -99,18 +103,17 @@ class Tunnels:
         plan = self._plan
         wanted = self._wanted_routes.get(router, {})
         down = self._setting.links_down
+        # The kernel has removed the routes whose link went down.
         present = {label: hop for label, hop in self._routes[router].items() if frozenset((router, hop)) not in down}
         self._routes[router] = wanted
         ways = {
             hop: f"via {plan.interface(hop, router).ip} dev {interface_name(plan, hop)}" for hop in set(wanted.values())
         }
+        stale = present.keys() - wanted.keys()
+        new = {label: hop for label, hop in wanted.items() if present.get(label) != hop}
         return [
-            *(f"route del {label} table {TUNNEL_TABLE}" for label in present.keys() - wanted.keys()),
-            *(
-                f"route replace {a} {ways[hop]} table {TUNNEL_TABLE}"
-                for a, hop in wanted.items()
-                if present.get(a) != hop
-            ),
+            *(f"route del {label} table {TUNNEL_TABLE}" for label in stale),
+            *(f"route replace {label} {ways[hop]} table {TUNNEL_TABLE}" for label, hop in new.items()),
         ]
 
     def _rule_changes(self, router: str, pace: Pace) -> list[str]:
@@ -121,9 +124,13 @@ class Tunnels:
         for index, destination in enumerate(self._plan.network.destinations):
             rules = self._head_end(router, self._wanted_heads[router][destination], pace)
             if rules != present.get(destination, []):
-                lines += [f"flush chain ip tunnels to{index}", *(f"add rule ip tunnels to{index} {r}" for r in rules)]
+                chain = f"ip tunnels to{index}"
+                lines.append(f"flush chain {chain}")
+                lines += [f"add rule {chain} {rule}" for rule in rules]
                 present[destination] = rules
-        return lines + self._new_counters(router, pace) if pace.drops_in_turn else lines
+        if pace.drops_in_turn:
+            lines += self._new_counters(router, pace)
+        return lines
 
     def _new_counters(self, router: str, pace: Pace) -> list[str]:
         """Tunnels that go on by the same way share their turns at dropping, as fewer rounds leave fewer unfinished."""
@@ -158,10 +165,11 @@ def _labels(plan: AddressPlan, paths: Sequence[LabelPath]) -> dict[LabelPath, IP
     prefixes = {name: plan.prefix(name) for name in plan.network.destinations}
     labels = {}
     for path in paths:
-        prefix = prefixes[path[0]]
-        used[path[0]] += 1
-        check_limit(f'tunnels to "{path[0]}"', used[path[0]], prefix.num_addresses - _FIRST_LABEL - 1)
-        labels[path] = prefix[_FIRST_LABEL + used[path[0]] - 1]
+        destination, _ = path
+        prefix = prefixes[destination]
+        used[destination] += 1
+        check_limit(f'tunnels to "{destination}"', used[destination], prefix.num_addresses - _FIRST_LABEL - 1)
+        labels[path] = prefix[_FIRST_LABEL + used[destination] - 1]
     return labels
 
 

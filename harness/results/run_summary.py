@@ -69,17 +69,24 @@ def _need(link: LinkReading) -> str:
 
 def unjudged(result: Result, most: int = 8) -> str:
     """The links that were not judged somewhere, and what each would need."""
-    links = (link for p in result.phases for stage in p.measurement.stages for link in stage.links if not link.judged)
-    named = {f"{link.source} → {link.target}": link for link in sorted(links, key=lambda link: link.needs or math.inf)}
-    return f"Not judged: {listing((f'{name} ({_need(link)})' for name, link in named.items()), most)}." if named else ""
+    links = [link for stage in _stages(result) for link in stage.links if not link.judged]
+    # Of a link's readings, the one that needs most comes last, and so stays.
+    links.sort(key=lambda link: link.needs or math.inf)
+    needs = {f"{link.source} → {link.target}": _need(link) for link in links}
+    entries = [f"{name} ({need})" for name, need in needs.items()]
+    return f"Not judged: {listing(entries, most)}." if entries else ""
+
+
+def _stages(result: Result) -> list[Stage]:
+    return [stage for phase in result.phases for stage in phase.measurement.stages]
 
 
 def accounting_row(phase: PhaseResult) -> tuple[str, ...]:
     accounting = phase.measurement.accounting
     losses = sorted(accounting.losses, key=lambda loss: -loss.datagrams)
     where = listing((f"{loss.place} ({loss.cause}) {loss.datagrams:,}" for loss in losses), 4)
-    counts = (f"{count:,}" for count in (accounting.sent, accounting.delivered, accounting.sent - accounting.delivered))
-    return phase.scheme, phase.phase, *counts, where
+    lost = accounting.sent - accounting.delivered
+    return phase.scheme, phase.phase, f"{accounting.sent:,}", f"{accounting.delivered:,}", f"{lost:,}", where
 
 
 def worst_hit_rows(result: Result, most: int = 5) -> list[tuple[str, ...]]:
@@ -109,9 +116,10 @@ def conditions(result: Result) -> str:
         return " to ".join(dict.fromkeys(f"{100 * value:.1f}" for value in (min(values), max(values))))
 
     pace = result.phases[0].measurement.pace
-    stages = [s for p in result.phases for s in p.measurement.stages]
+    stages = _stages(result)
     links = [link for stage in stages for link in stage.links]
-    left_out = sum(not link.judged for link in links), sum(not stage.loss_judged for stage in stages)
+    unjudged_links = sum(not link.judged for link in links)
+    unjudged_losses = sum(not stage.loss_judged for stage in stages)
     splitting = splitting_of(pace)
     scale = result.settings.get("scale", pace.scale)
     sentences = [
@@ -119,9 +127,9 @@ def conditions(result: Result) -> str:
         f"Tolerances in points: loss {span([stage.loss_tolerance for stage in stages])}, "
         f"utilization {span([link.tolerance for link in links])}.",
     ]
-    if any(left_out):
+    if unjudged_links or unjudged_losses:
         sentences.append(
-            f"{left_out[0]:,} of {len(links):,} link readings and {left_out[1]} of {len(stages)} losses "
+            f"{unjudged_links:,} of {len(links):,} link readings and {unjudged_losses} of {len(stages)} losses "
             f"were too uncertain. {unjudged(result)}"
         )
     return " ".join([*sentences, *retake_lines(result.phases)])
@@ -138,6 +146,8 @@ def phase_row(phase: PhaseResult) -> tuple[str, ...]:
     steady = measurement.steady
     stages = measurement.stages
     errors = [link.error for stage in stages for link in stage.links if link.judged]
+    mlu = max(link.measured for stage in stages for link in stage.links)
+    fewest_judged = min(sum(link.judged for link in stage.links) for stage in stages)
     return (
         phase.scheme,
         phase.phase,
@@ -146,8 +156,8 @@ def phase_row(phase: PhaseResult) -> tuple[str, ...]:
         f"{steady.dropped:.1%}",
         f"{steady.queued:.1%}",
         f"{steady.predicted_loss:.1%}" + ("" if all(stage.loss_judged for stage in stages) else ", not judged"),
-        f"{max(link.measured for stage in stages for link in stage.links):.1%}",
-        f"{min(sum(link.judged for link in stage.links) for stage in stages)} of {len(stages[0].links)}",
+        f"{mlu:.1%}",
+        f"{fewest_judged} of {len(stages[0].links)}",
         f"{100 * max(errors):.1f} points" if errors else "–",
         measurement.verdict,
     )
@@ -168,9 +178,7 @@ def event_rows(result: Result) -> list[tuple[str, ...]]:
             stage.event,
             f"{phase.start + stage.start:g} s",
             after(stage.converged_after, "no"),
-            after(
-                stage.recovered_after, "no: loop" if stage.loops else "no: black hole" if stage.black_holes else "no"
-            ),
+            after(stage.recovered_after, _why_not_recovered(stage)),
             f"{stage.loss:.1%}",
             f"{stage.predicted_loss:.1%}",
         )
@@ -180,9 +188,17 @@ def event_rows(result: Result) -> list[tuple[str, ...]]:
     ]
 
 
+def _why_not_recovered(stage: Stage) -> str:
+    if stage.loops:
+        return "no: loop"
+    return "no: black hole" if stage.black_holes else "no"
+
+
 def problems(result: Result, most: int = 20) -> list[str]:
     """Why the run did not pass. Figures that the machine spoiled are not held against the network."""
     standing = (f"{p.scheme}, {p.phase}: {text}" for p in result.phases for text in p.measurement.standing_failures)
     doubts = ((f"{p.scheme}, {p.phase}", text) for p in result.phases for text in p.measurement.doubts)
     found = [*result.run_failures, *standing, *result.machine_faults] or summed_up(doubts)
-    return found[:most] + ([f"… and {len(found) - most} more in result.json."] if len(found) > most else [])
+    if len(found) > most:
+        return [*found[:most], f"… and {len(found) - most} more in result.json."]
+    return found

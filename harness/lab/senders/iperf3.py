@@ -26,6 +26,8 @@ from netmodel.network import Pair
 
 # Linux repeats an unanswered request after a second, and again after one or two more.
 _REPEATS = 2
+# Each client's pause is shortened at random, to no less than this part.
+_LEAST_PAUSE = 0.7
 _NO_ROUTE = re.compile("Network is unreachable|No route to host|Connection refused|Permission denied")
 
 
@@ -80,7 +82,7 @@ class Iperf3Sender:
         for (source, destination), rate in sorted(self._flows.items(), key=lambda flow: flow[1]):
             # Senders with one period would keep their order for good, and a full queue would always
             # drop the same ones.
-            self._start_client(source, destination, pace.pause(rate) * chance.uniform(0.7, 1), buffer)
+            self._start_client(source, destination, pace.pause(rate) * chance.uniform(_LEAST_PAUSE, 1), buffer)
         streams = Counter({name: count * self._streams for name, count in (listening + sending).items()})
         self._await("udp", sockets.CONNECTED, streams)
         if buffer < buffers.WANTED:
@@ -91,10 +93,11 @@ class Iperf3Sender:
         pace = self._pace
         rate = self._flows[source, destination]
         payload = pace.datagram - HEADERS
+        bits_per_stream = pace.packets(rate) * payload * 8 / self._streams
         options = {
             "--client": self._testbed.plan.prefix(destination)[2],
             # To iperf3, a rate of zero means no limit.
-            "--bitrate": max(1, round(pace.packets(rate) * payload * 8 / self._streams)),
+            "--bitrate": max(1, round(bits_per_stream)),
             "--length": payload,
             "--pacing-timer": round(1e6 * pause),
             "--parallel": self._streams,
@@ -122,8 +125,11 @@ class Iperf3Sender:
         ours = set(self._endpoints)
         late = list(wanted)
 
+        def count(name: str) -> int:
+            return sockets.count(routers[name].host.proc(protocol), state, ours)
+
         def ready() -> bool:
-            late[:] = [n for n in late if sockets.count(routers[n].host.proc(protocol), state, ours) < wanted[n]]
+            late[:] = [name for name in late if count(name) < wanted[name]]
             return not late or bool(self.ended() or self._unanswered(late))
 
         wait_until(ready, self._patience)

@@ -96,15 +96,18 @@ class MatrixSender:
         plan = self._testbed.plan
         pace = self._pace
         addresses = {name: str(plan.prefix(name)[2]) for name in plan.network.destinations}
-        rates = [[flows.get(pair, 0) for pair in pairs] for flows in (step.matrix.flows for step in self._steps)]
+        streams = [
+            (descriptor, (addresses[target], data_port(plan, source)))
+            for source, target in pairs
+            for descriptor in sockets[source]
+        ]
+        by_step = (step.matrix.flows for step in self._steps)
+        rates = np.array([[flows.get(pair, 0) for pair in pairs] for flows in by_step])  # [step, pair] bit/s
+        per_stream = rates * pace.packets(1) / self._streams
         return matrix_process.Job(
-            [
-                (one, (addresses[target], data_port(plan, source)))
-                for source, target in pairs
-                for one in sockets[source]
-            ],
+            streams,
             [step.at for step in self._steps],
-            np.repeat(np.array(rates) * pace.packets(1) / self._streams, self._streams, axis=1),
+            np.repeat(per_stream, self._streams, axis=1),
             [slices_for(pace.packets(step.matrix.total)) for step in self._steps],
             pace.datagram - HEADERS,
             self._seconds + _PATIENCE,
