@@ -18,7 +18,6 @@ from harness.measure.streams import in_kernel_order, streams_by_splits, streams_
 from harness.measure.timetable import Step
 from harness.measure.variance import following
 from netmodel import Matrix, Tunnel
-from netmodel.errors import listing
 from netmodel.loads import Forwarding, Path
 from netmodel.loss import HOP_LIMIT, Prediction, fluid, pair_losses
 from netmodel.network import Floats
@@ -54,7 +53,7 @@ class Expectation:
 
     def following(self) -> Floats:
         """[link, link] the share of the first link's traffic that goes on to cross the second."""
-        return following(self.forwarding, self.matrix, on_paths=self.paths is not None)
+        return following(self.forwarding, self.matrix)
 
     def way(self, source: int, destination: int) -> Floats:
         """[link] the share of one pair's traffic that is routed over each."""
@@ -102,22 +101,11 @@ def over_tunnels(
     variance = partial(splitting_of(pace).head_end_variance, state.forwarding, matrix)
     as_fluid = state.prediction(matrix)
     paths = [path_of(matrix.network, tunnel) for tunnel in tunnels]
-    expected = Expectation(matrix, state.forwarding, as_fluid, as_fluid, variance, (), _cut_off(matrix, paths), paths)
+    holes = state.black_holes(among=matrix.rates > 0)
+    expected = Expectation(matrix, state.forwarding, as_fluid, as_fluid, variance, (), holes, paths)
     if not streams:
         return expected
     return _on_known_paths(expected, streams_over_tunnels(matrix.network, streams, tunnels))
-
-
-def _cut_off(matrix: Matrix, paths: Sequence[Path]) -> list[str]:
-    """One line that names the pairs with traffic and no tunnel, if there are any."""
-    network = matrix.network
-    served = {(path.source, path.destination) for path in paths}
-    pairs = [
-        f"{network.routers[source]} → {network.destinations[destination]}"
-        for source, destination in np.argwhere(matrix.rates).tolist()
-        if (source, destination) not in served
-    ]
-    return [listing(pairs, 4)] if pairs else []
 
 
 def without_chance(expected: Expectation) -> Expectation:

@@ -13,9 +13,6 @@ from netmodel.loads import Forwarding
 from netmodel.loss import HOP_LIMIT
 from netmodel.network import Floats, Ints
 
-# Traffic is followed over 64 links, one more than its TTL allows. Only in a loop does it get that far.
-_HOP_LIMIT = HOP_LIMIT + 1
-
 
 def split_variance(forwarding: Forwarding, matrix: Matrix, draws: Floats, most: Floats | None = None) -> Floats:
     """[link] the variance of the traffic, if each pair takes `draws` [router, destination] independent paths.
@@ -37,7 +34,7 @@ def turn_variance(forwarding: Forwarding, matrix: Matrix, datagram: float, turns
 
     The error of a router that splits reaches every link that only some of its traffic crosses.
     """
-    traffic = forwarding.place_traffic(matrix.rates, _HOP_LIMIT)
+    traffic = forwarding.place_traffic(matrix.rates, HOP_LIMIT)
     next_hops = np.bincount(forwarding.tails, minlength=forwarding.places)
     forks = np.flatnonzero((next_hops > 1) & (traffic > 0))
     at_forks = round_variance(traffic[forks], datagram, turns)
@@ -64,19 +61,13 @@ def drop_variance(network: Network, offered: Floats, following: Floats) -> Float
     return np.asarray((network.capacities * dropped) @ per_datagram)
 
 
-def following(forwarding: Forwarding, matrix: Matrix, *, on_paths: bool) -> Floats:
-    """[link, link] the share of the first link's traffic that goes on to cross the second.
-
-    `on_paths` says that the forwarding is over tunnels or the paths of streams, and not by splits.
-    """
+def following(forwarding: Forwarding, matrix: Matrix) -> Floats:
+    """[link, link] the share of the first link's traffic that goes on to cross the second."""
     count = len(matrix.network.links)
     places, links, chances = _chances(forwarding, np.arange(forwarding.places))
     # [place, link] where traffic goes from each place.
     onward = csr_array((chances, (places, links)), (forwarding.places, count))
-    if on_paths:
-        on_arcs = forwarding.place_traffic(matrix.rates, _HOP_LIMIT)[forwarding.tails] * forwarding.shares
-    else:
-        on_arcs = _on_arcs_once(forwarding, matrix, onward)
+    on_arcs = forwarding.place_traffic(matrix.rates, HOP_LIMIT)[forwarding.tails] * forwarding.shares
     # [link, place] the traffic that a link brings to a place.
     brought = csr_array((on_arcs, (forwarding.links, forwarding.heads)), (count, forwarding.places))
     traffic = np.bincount(forwarding.links, on_arcs, count)
@@ -84,17 +75,8 @@ def following(forwarding: Forwarding, matrix: Matrix, *, on_paths: bool) -> Floa
     return np.asarray(on_both / np.where(traffic > 0, traffic, 1)[:, None])
 
 
-def _on_arcs_once(forwarding: Forwarding, matrix: Matrix, onward: csr_array) -> Floats:
-    """[arc] the traffic under splits, where a pair that circles in a loop counts with no more than its rate."""
-    places = np.arange(forwarding.places)
-    destinations = places // len(matrix.network.routers)
-    entering = csr_array((matrix.rates.T.ravel(), (destinations, places)))  # [destination, place]
-    traffic = (entering @ onward).toarray()  # [destination, link]
-    return np.asarray(traffic[destinations[forwarding.tails], forwarding.links])
-
-
 def _chances(forwarding: Forwarding, starts: Ints) -> tuple[Ints, Ints, Floats]:
     """(a position in `starts`, a link, the chance to get from one to the other), wherever there is a chance."""
-    crossings = forwarding.crossings(starts, _HOP_LIMIT).tocoo()
+    crossings = forwarding.crossings(starts, HOP_LIMIT).tocoo()
     # In a loop, a datagram crosses a link more than once.
     return crossings.row, crossings.col, np.minimum(crossings.data, 1)

@@ -84,9 +84,10 @@ def test_in_a_tunnel_what_follows_a_link_depends_on_where_the_traffic_came_from(
     assert after(expected, "ua") == on_links(ab=1, bm=1, mt=1)
 
 
-def test_traffic_that_circles_weighs_once_in_what_follows_a_link():
+def test_traffic_that_circles_weighs_with_every_round_in_what_follows_a_link():
     expected = by_splits(LOOP, {("a", "t"): 1, ("a", "b"): 3})
-    assert after(expected, "ab") == on_links(ab=1 / 4, ba=1 / 4)
+    # Of the 63 links that its TTL allows, a datagram for t crosses a → b 32 times.
+    assert after(expected, "ab") == on_links(ab=32 / 35, ba=32 / 35)
 
 
 def test_a_stream_that_circles_has_each_link_once_on_its_way():
@@ -99,7 +100,7 @@ def test_a_stream_that_circles_has_each_link_once_on_its_way():
 
 def test_over_tunnels_only_pairs_with_traffic_have_a_way_a_loss_or_a_black_hole():
     expected = over_tunnels({"samt": 1, "uamt": 1}, {("s", "t"): 1.25e6, ("b", "t"): 1, ("s", "b"): 1})
-    assert sorted(expected.black_holes[0].split(", ")) == ["b → t", "s → b"]
+    assert sorted(expected.black_holes) == ["b: at s", "t: at b"]
     assert expected.way(*cell("u", "t")) == on_links()
     losses = expected.pair_losses()
     assert [losses[cell(source, "t")] for source in "sbua"] == pytest.approx([0.2, 1, 0, 0])
