@@ -14,7 +14,7 @@ from optimizer.rounding.lies import Ospf
 
 _lies_toward = compiled(lies.lies_toward)
 # What it costs, in mean score, to exceed the limit on the performance ratio.
-_PENALTY = 2.0
+PENALTY = 2.0
 # The part of a round after which only improvements are taken.
 _COLD = 0.8
 
@@ -56,7 +56,7 @@ def anneal(
     room = np.zeros(len(scored.traffic))
     gauges.sum_powers(scored, sums)
     if by_score:
-        value = gauges.log_score(scored, change, sums, room) + _PENALTY * gauges.excess(ratios, limit)
+        value = gauges.log_score(scored, change, sums, room) + PENALTY * gauges.excess(ratios, limit)
     else:
         value = gauges.log_norm(ratios, powers)
 
@@ -81,7 +81,7 @@ def anneal(
                 gauges.move_bounds(priced, loads, destination, through, change, moved)
             if by_score:
                 gauges.gather_traffic(scored, destination, through)
-                new = gauges.log_score(scored, change, sums, room) + _PENALTY * gauges.excess(moved, limit)
+                new = gauges.log_score(scored, change, sums, room) + PENALTY * gauges.excess(moved, limit)
             else:
                 new = gauges.log_norm(moved, powers)
             slack = value - new - heat * max(0.0, 1 - step / (_COLD * steps)) * np.log(1 - np.random.random())

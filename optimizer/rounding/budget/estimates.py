@@ -14,7 +14,7 @@ from optimizer.descent.prices import price_distances
 from optimizer.jit import Singles
 from optimizer.lp.certificate import ratios_at_most
 from optimizer.problem import Problem
-from optimizer.rounding.budget.annealing import Aim
+from optimizer.rounding.budget.annealing import PENALTY, Aim
 from optimizer.rounding.budget.gauges import Listed, Priced
 
 _FIRST = (8, 16, 64, 256)
@@ -48,6 +48,12 @@ class Estimate:
     aim: Aim
     value: float
     prices: Floats
+
+    @property
+    def energy(self) -> float:
+        """What the annealing lowers, apart from the lies: log(`value`), and the penalty for passing the limit."""
+        excess = (self.aim.ratios / self.aim.limit - 1).clip(min=0).sum()
+        return math.log(self.value) + PENALTY * float(excess)
 
 
 class Estimator:

@@ -1,5 +1,6 @@
 """A routing in whole next hops that is annealed round after round, with fresh estimates for each."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +21,8 @@ from optimizer.rounding.lies import Ospf, total_lies
 _HEAT = 0.8
 # Moves tried in a round, per place.
 _STEPS = 24
+# A round has been misled if it raises the logarithm of the aim by this much more than the lies that it saved are worth.
+_MISLED = 0.05
 
 
 @dataclass(frozen=True)
@@ -46,20 +49,42 @@ class Walk:
         draw = (1 / problem.capacity).astype(np.float32)
         loads = np.zeros((destinations, routers, len(draw)), np.float32)
         self._tables = Tables(problem.resources, draw, counts.copy(), loads, np.zeros((destinations, routers, routers)))
-        for destination in range(destinations):
-            retrace(self._ospf, self._tables, destination)
-        self._lies, self._estimate = total_lies(self._ospf, counts), self._estimated(clock)
+        self._move_to(counts)
+        self._estimate = self._estimated(clock)
+        # The part of a whole round's moves that the next round makes.
+        self._reach = 1.0
 
     @property
     def here(self) -> Candidate:
         return Candidate(self._tables.counts.astype(np.uint8), self._lies, self._estimate.value, self._estimate.prices)
 
     def round(self, lie_price: float, clock: Clock) -> Candidate:
-        """A lie must lower the aim by the fraction `lie_price`."""
-        cooling = _HEAT * lie_price, _STEPS * len(self._moves.places), int(self._random.integers(2**31))
-        self._lies = anneal(self._ospf, self._tables, self._moves, self._estimate.aim, lie_price, *cooling)
+        """Where one round leads, if a lie must lower the aim by the fraction `lie_price`."""
+        start = self.here
+        estimate = self._estimate
+        heat = _HEAT * lie_price
+        steps = math.ceil(self._reach * _STEPS * len(self._moves.places))
+        seed = int(self._random.integers(2**31))
+        self._lies = anneal(self._ospf, self._tables, self._moves, estimate.aim, lie_price, heat, steps, seed)
         self._estimate = self._estimated(clock)
-        return self.here
+        reached = self.here
+
+        # An estimate holds only near the routing that it was drawn up for. As in a trust-region method, a round that
+        # went too far is taken back, or the walk would skip all the good routings with more lies than it has left.
+        saved = lie_price * max(start.lies - reached.lies, 0)
+        if self._estimate.energy - estimate.energy > saved + _MISLED:
+            self._move_to(start.counts)
+            self._estimate = self._estimated(clock)
+            self._reach /= 4
+        else:
+            self._reach = min(2 * self._reach, 1.0)
+        return reached
+
+    def _move_to(self, counts: Ints | NDArray[np.uint8]) -> None:
+        self._tables.counts[:] = counts
+        for destination in range(len(counts)):
+            retrace(self._ospf, self._tables, destination)
+        self._lies = total_lies(self._ospf, self._tables.counts)
 
     def _estimated(self, clock: Clock) -> Estimate:
         shares = normalized(self._network, self._tables.counts.astype(float))

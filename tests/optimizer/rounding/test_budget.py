@@ -47,6 +47,14 @@ def test_a_scheme_keeps_its_budget_and_gains_from_more(scheme, demands):
     assert none.ratio > few.ratio > more.ratio == pytest.approx(worst_case(more.routing, demands).ratio)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_round_that_its_estimate_misled_does_not_end_the_search(seed):
+    # Six lies reach the ratio of the unlimited routing, 3. With nothing known the estimates are at their worst, and a
+    # whole first round drops those lies with some ninety idle ones. No single move leads back from there.
+    demands = no_knowledge(NETWORK)
+    assert optimize(NETWORK, demands, "coyote", max_lies=12, seed=seed).ratio == pytest.approx(3)
+
+
 @pytest.mark.parametrize("demands", [BOUNDS, no_knowledge(NETWORK), SERIES], ids=["bounds", "anything", "set"])
 def test_every_budget_gets_the_best_of_one_front(demands):
     problem, start = Problem(NETWORK, demands), optimize(NETWORK, demands, "base")
