@@ -44,19 +44,26 @@ def lies(routing):
     return len(compile_lies(routing).lies)
 
 
+def cost(routing):
+    """What a fit lowers, at the default `lie_cost`."""
+    return mean_score(routing, PAST) + 1e-4 * lies(routing)
+
+
 def test_on_unseen_matrices_it_beats_the_schemes_for_the_worst_case():
     others = [optimize(NETWORK, BOUNDS, scheme).routing for scheme in ("ecmp", "coyote-plus")]
     assert mean_score(fit().routing) < min(map(mean_score, others))
     assert 0 < lies(fit().routing) < lies(others[1])
 
 
-def test_a_guard_binds_and_costs_score():
+def test_a_guard_binds_and_costs_score_or_lies():
     free, safest = fit(guard=math.inf), optimize(NETWORK, BOUNDS, "coyote-plus")
     guard = (free.ratio + safest.ratio) / 2
     assert free.ratio > 1.02 * guard
     held = fit(guard=guard)
     assert 0.95 * guard < worst_case(held.routing, BOUNDS).ratio <= guard
-    assert mean_score(free.routing, PAST) < mean_score(held.routing, PAST) < mean_score(safest.routing, PAST)
+    # The score alone may tie: the guard can be met by lies that touch no matrix's busiest link.
+    assert cost(free.routing) < cost(held.routing)
+    assert mean_score(held.routing, PAST) < mean_score(safest.routing, PAST)
     assert lies(held.routing) < lies(safest.routing)
 
 
