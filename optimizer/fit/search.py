@@ -52,7 +52,7 @@ class FitSearch:
     def rounded(self, goal: FitGoal, dags: Bools, point: Point, clock: Clock) -> Floats:
         if self.limits is None:
             return normalized(goal.problem.network, np.where(point.shares < _NEGLIGIBLE_SHARE, 0, point.shares))
-        return round_splits(ScoreDescent(goal, dags), point, self.limits, 1, self.seed, clock).shares
+        return round_splits(ScoreDescent(goal, dags), point, self.limits, clock).shares
 
     def polished(self, goal: FitGoal, shares: Floats, clock: Clock, cuts: Floats | None = None) -> Floats:
         if self.limits is None:

@@ -8,6 +8,7 @@ from netmodel.loads import router_traffic
 from netmodel.network import Bools, Floats
 from optimizer.clock import Clock
 from optimizer.descent.joint import Descent, Point
+from optimizer.exact.worst import find_worst
 from optimizer.rounding.limits import HopLimits
 from optimizer.rounding.nearest import nearest
 
@@ -16,37 +17,70 @@ _SHARPNESS = 2048
 _STEPS = 80
 # At the busiest router. Quieter ones get coarser splits, and so fewer lies.
 _HOP_COST = 2e-8
+# For a second try. The paper's running example needs it to come within 0.1% of the golden section.
+_FINE_HOP_COST = 2e-9
+# A rounding that loses less than this fraction of the ideal ratio is not worth more time, nor more lies.
 _GOOD_ENOUGH = 1e-3
+_PASSES = 8
 
 
-def round_splits(descent: Descent, ideal: Point, limits: HopLimits, passes: int, seed: int, clock: Clock) -> Point:
-    """Round all routers. Each further pass frees a random half of them, and keeps the outcome if it is better."""
+def round_splits(descent: Descent, ideal: Point, limits: HopLimits, clock: Clock) -> Point:
+    """Round all routers once."""
+    return _round_in_batches(descent, ideal, descent.choosing, limits, _HOP_COST, clock)
+
+
+def round_thoroughly(descent: Descent, ideal: Point, limits: HopLimits, seed: int, clock: Clock) -> Point:
+    """Round in several passes. If that loses much, round again into finer splits, and keep those if they gain much."""
+
+    # The smooth ratio rounds off the very corners in which two such roundings differ.
+    def exact_ratio(point: Point) -> float:
+        return find_worst(descent.problem, point.shares, point.prices, clock.quiet()).ratio
+
+    coarse = _round_in_passes(descent, ideal, limits, _HOP_COST, seed, clock)
+    if clock.expired:
+        return coarse
+    to_beat = exact_ratio(coarse) / (1 + _GOOD_ENOUGH)
+    if exact_ratio(ideal) >= to_beat:
+        return coarse
+    fine = _round_in_passes(descent, ideal, limits, _FINE_HOP_COST, seed, clock)
+    return fine if not clock.expired and exact_ratio(fine) < to_beat else coarse
+
+
+def _round_in_passes(
+    descent: Descent, ideal: Point, limits: HopLimits, hop_cost: float, seed: int, clock: Clock
+) -> Point:
+    """Each pass after the first frees a random half of the routers, and its outcome is kept if it is better."""
     random = np.random.default_rng(seed)
-    best = _round_in_batches(descent, ideal, descent.choosing, limits, clock)
-    for _ in range(passes - 1):
+    tails = descent.problem.network.tails
+    best = _round_in_batches(descent, ideal, descent.choosing, limits, hop_cost, clock)
+    for _ in range(_PASSES - 1):
         if clock.expired or best.value <= ideal.value * (1 + _GOOD_ENOUGH):
             break
         free = descent.choosing & (random.random(descent.choosing.shape) < 0.5)
         freed = descent.run(best, [_SHARPNESS], clock.quiet(), _STEPS, ~free)
-        freed = replace(freed, shares=np.where(free[:, descent.problem.network.tails], freed.shares, best.shares))
-        trial = _round_in_batches(descent, freed, free, limits, clock)
-        best = min(best, trial, key=lambda point: point.value)
+        freed = replace(freed, shares=np.where(free[:, tails], freed.shares, best.shares))
+        trial = _round_in_batches(descent, freed, free, limits, hop_cost, clock)
+        # A pass that ran out of time still carries the value that it had before its last routers were rounded.
+        if trial.value < best.value and not clock.expired:
+            best = trial
     return best
 
 
-def _round_in_batches(descent: Descent, point: Point, free: Bools, limits: HopLimits, clock: Clock) -> Point:
+def _round_in_batches(
+    descent: Descent, point: Point, free: Bools, limits: HopLimits, hop_cost: float, clock: Clock
+) -> Point:
     """The busiest `free` routers go first, while most is left to compensate."""
     network = descent.problem.network
     traffic = router_traffic(network, point.shares, descent.problem.base.rates) * descent.choosing
     weight = np.maximum(traffic / max(traffic.max(), 1e-300), 1e-3)
-    hop_cost = _HOP_COST / weight**2
+    hop_costs = hop_cost / weight**2
     order = np.argsort(-(weight * free), axis=None, kind="stable")[: free.sum()]
     cuts = np.unique(np.ceil(len(order) * np.linspace(0, 1, _BATCHES + 1)[1:] ** 2).astype(int))
     frozen = ~free
     for number, cut in enumerate(cuts, start=1):
         clock.report(f"rounding: batch {number} of {len(cuts)}")
         frozen.flat[order[: None if clock.expired else cut]] = True
-        rounded = nearest(network, point.shares, limits.virtual_links, limits.max_next_hops, hop_cost)
+        rounded = nearest(network, point.shares, limits.virtual_links, limits.max_next_hops, hop_costs)
         shares: Floats = np.where((frozen & free)[:, network.tails], rounded, point.shares)
         point = descent.run(replace(point, shares=shares), [_SHARPNESS], clock.quiet(), _STEPS, frozen)
         # The descent returns frozen shares only to within rounding error.

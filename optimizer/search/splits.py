@@ -12,15 +12,13 @@ from optimizer.descent.reorient import reorient
 from optimizer.graph.dags import all_links, augmented_dags, normalized
 from optimizer.lp.optimum import Optimum
 from optimizer.problem import Problem
-from optimizer.rounding import annealing
-from optimizer.rounding.batches import round_splits
+from optimizer.rounding.batches import round_splits, round_thoroughly
 from optimizer.rounding.limits import HopLimits
 from optimizer.search import weights
 
-# Up to this many arcs × links, exact programs are cheap enough to search with.
+# Up to this many arcs × links, a network is small enough for more starts, and for rounding more than once.
 _SMALL = 80_000
 _NEGLIGIBLE_SHARE = 1e-5
-_PASSES = 8
 
 
 @dataclass(frozen=True)
@@ -82,8 +80,7 @@ class SplitSearch:
         if limits is None:
             kept = np.where(point.shares < _NEGLIGIBLE_SHARE, 0, point.shares)
             return point if len(problem.matrices) == 1 else replace(point, shares=normalized(problem.network, kept))
-        rounded = round_splits(Descent(problem, dags), point, limits, _PASSES if self._small else 1, self.seed, clock)
-        if not self._small:
-            return rounded
-        shares = annealing.improve(problem, dags, point.shares, rounded.shares, limits, self.seed, clock)
-        return replace(rounded, shares=shares)
+        descent = Descent(problem, dags)
+        if self._small:
+            return round_thoroughly(descent, point, limits, self.seed, clock)
+        return round_splits(descent, point, limits, clock)
