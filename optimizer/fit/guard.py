@@ -1,7 +1,7 @@
 """Hold a fitted routing's performance ratio to a guard. Only the exact evaluator says whether it holds."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from typing import cast
 
@@ -11,16 +11,15 @@ from netmodel import InputError, Routing
 from netmodel.network import Floats
 from optimizer.clock import Clock
 from optimizer.descent.joint import first_point
-from optimizer.exact.link import LinkProgram
+from optimizer.exact.pool import TIE, WorstMatrices
 from optimizer.exact.worst import Rated, rate
 from optimizer.fit.objective import FitGoal
-from optimizer.fit.samples import by_router
 from optimizer.fit.search import FitSearch
 from optimizer.fit.splits import dags_around, descend
 from optimizer.graph.dags import all_links, ecmp_shares
 from optimizer.lp.highs import OutOfTimeError
 from optimizer.problem import Problem
-from optimizer.rounding.budget.choice import Screen, affordable
+from optimizer.rounding.budget.choice import affordable, rated_unless_above
 from optimizer.rounding.budget.estimates import Fit
 from optimizer.rounding.budget.front import find_front
 from optimizer.rounding.limits import even_splits_fit
@@ -78,11 +77,11 @@ class RatioGuard:
         front = find_front(
             problem, routing, all_links(problem.network), search.limits, fit, search.seed, clock.part(0.7)
         )
-        screen = Screen(problem)
+        pool = WorstMatrices(problem)
         for candidate in sorted(affordable(front, max_lies), key=lambda each: each.value + goal.lie_cost * each.lies):
             if candidate is front[-1]:
                 return start
-            found = screen.rated_unless_above(candidate, self._limit, clock)
+            found = rated_unless_above(pool, candidate, self._limit, clock)
             if found and self._holds(found):
                 return found
             if clock.expired:
@@ -96,7 +95,7 @@ class RatioGuard:
 
     def _holds(self, found: Rated) -> bool:
         """An inexact ratio is an upper bound, so that it too can prove this."""
-        return found.worst.ratio <= self._limit * (1 + 1e-9)
+        return found.worst.ratio <= self._limit * (1 + TIE)
 
     def _refusal(self, safest: Rated, clock: Clock) -> InputError:
         least = math.ceil(safest.worst.ratio * 1000) / 1000
@@ -134,31 +133,19 @@ class RatioGuard:
 
     def _repaired(self, safe: Floats, clock: Clock) -> Floats:
         """Polish, and repair the outcome against the matrices that break the guard. Failing that, keep parts of it."""
+        problem = self._problem
+        pool = WorstMatrices(problem)
+        pool.add_all_worst(problem.unit_loads(safe), self._limit * (1 - 5 * _ROOM), clock)
         shares = safe
-        cuts = list(self._worst_matrices(safe, self._limit * (1 - 5 * _ROOM), clock))
         for number in range(_REPAIRS):
-            # A repair only just meets the cuts, and others lie close by: so each leaves more room.
+            # A repair only just meets the pool's matrices, and others lie close by: so each leaves more room.
             goal = replace(self._goal, limit=self._limit * (1 - number * _ROOM / 2))
-            shares = self._search.polished(goal, shares, clock.part(0.5), by_router(self._problem, cuts))
-            if not (broken := list(self._worst_matrices(shares, self._limit, clock))):
+            shares = self._search.polished(goal, shares, clock.part(0.5), pool.by_router())
+            if not pool.add_all_worst(problem.unit_loads(shares), self._limit, clock):
                 return shares
-            cuts += broken
         for destination in np.flatnonzero((shares != safe).any(axis=1)):
             trial = safe.copy()
             trial[destination] = shares[destination]
-            if next(self._worst_matrices(trial, self._limit, clock), None) is None:
+            if not any(pool.add_worst(load, self._limit, clock) for load in problem.unit_loads(trial).T):
                 safe = trial
         return safe
-
-    def _worst_matrices(self, shares: Floats, ratio: float, clock: Clock) -> Iterator[Floats]:
-        """For each link that can pass `ratio`, the demands [pair] that load it most, scaled to an optimum of 1."""
-        problem = self._problem
-        loads = self._problem.unit_loads(shares).T
-        if problem.matrices:
-            tight = problem.tight_matrices
-            yield from (tight[ratios.argmax()] for ratios in loads @ tight.T if ratios.max() > ratio)
-            return
-        program = LinkProgram(problem)
-        for load in loads[loads.any(axis=1)]:
-            if (case := program.exceed(load, ratio, clock)).demands is not None:
-                yield case.demands * case.ratio / (load @ case.demands)

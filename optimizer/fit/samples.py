@@ -3,6 +3,7 @@
 import numpy as np
 
 from netmodel.network import Floats
+from optimizer.exact.pool import by_router
 from optimizer.problem import Problem
 
 # A short series is repeated, each time with new noise, and a long one is thinned out evenly.
@@ -25,10 +26,3 @@ def draw_samples(series: Problem, noise: float, seed: int) -> Floats:
     plain = np.tile(plain, (-(-_FEWEST // len(plain)), 1))
     factors = np.random.default_rng(seed).lognormal(-(sigma**2) / 2, sigma, plain.shape)
     return by_router(series, np.vstack([plain, plain * factors]))
-
-
-def by_router(problem: Problem, matrices: Floats | list[Floats]) -> Floats:
-    """[destination, router, matrix] from [matrix, pair]."""
-    table = np.zeros((*problem.network.remote.T.shape, len(matrices)))
-    table[problem.destinations, problem.sources] = np.reshape(matrices, (-1, len(problem.sources))).T
-    return table

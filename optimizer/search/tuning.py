@@ -1,19 +1,20 @@
 """The best weights that can be found for ECMP: for one matrix, for a series, or for bounds."""
 
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
 from netmodel import Network
 from netmodel.network import Floats, Ints
 from optimizer.clock import Clock
-from optimizer.exact.link import LinkProgram
+from optimizer.exact.pool import WorstMatrices, by_router, scaled_to_optimum
 from optimizer.exact.worst import find_worst
 from optimizer.graph.dags import ecmp_shares
 from optimizer.lp.highs import OutOfTimeError
 from optimizer.problem import Problem
 from optimizer.search.annealing import HOT, WARM, anneal, first_weights
-from optimizer.search.weights import ecmp_utilization, reweighted, search, tight
+from optimizer.search.weights import ecmp_utilization, reweighted, search
 
 # Many short starts suit a small network, and one long start a large one.
 _MOST_STARTS = 8
@@ -63,10 +64,10 @@ def _shuffled_series(problem: Problem, random: np.random.Generator, clock: Clock
     scaled = []
     # Neighbours in time are alike, which keeps the solver warm, so only whole blocks are shuffled.
     for block in random.permutation(range(0, len(problem.matrices), _SAMPLE)):
-        scaled += [tight(problem, matrix.rates) for matrix in problem.matrices[block : block + _SAMPLE]]
+        scaled += [scaled_to_optimum(problem, matrix) for matrix in problem.matrices[block : block + _SAMPLE]]
         if clock.expired:
             break
-    return np.ascontiguousarray(np.stack(scaled, axis=2))
+    return by_router(problem, scaled)
 
 
 def for_bounds(problem: Problem, moves: int, seed: int, clock: Clock) -> Network:
@@ -77,60 +78,48 @@ def for_bounds(problem: Problem, moves: int, seed: int, clock: Clock) -> Network
     if clock.part(0.3).expired:
         return problem.network
     random = np.random.default_rng(seed)
-    adversary = _Adversary(problem)
-    adversary.judge(problem.network, clock.part(0.3))
-    adversary.judge(search(problem, seed, clock.part(0.4)), clock.part(0.3))
+    pool = WorstMatrices(problem)
+    best = _Best(problem.network, np.inf)
+    best = _better(best, problem.network, pool, clock.part(0.3))
+    best = _better(best, search(problem, seed, clock.part(0.4)), pool, clock.part(0.3))
     weights = first_weights(problem.network)
     for number in range(_ROUNDS):
-        if clock.expired or adversary.least <= 1 + 1e-9:
+        if clock.expired or best.ratio <= 1 + 1e-9:
             break
         clock.report(f"weights: annealing, round {number + 1} of {_ROUNDS}")
         cooling = HOT if number < _ROUNDS // 3 else WARM
-        weights = anneal(problem, weights, adversary.pool, False, moves // _ROUNDS, cooling, random, clock.part(0.25))
-        adversary.judge(reweighted(problem.network, weights), clock)
-    return adversary.best
+        weights = anneal(problem, weights, pool.by_router(), False, moves // _ROUNDS, cooling, random, clock.part(0.25))
+        best = _better(best, reweighted(problem.network, weights), pool, clock)
+    return best.network
 
 
-class _Adversary:
-    """Remembers the weights with the least performance ratio, and the matrices that hurt those it has judged."""
+class _Best(NamedTuple):
+    """The weights with the least performance ratio so far."""
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
-        self._program = LinkProgram(problem)
-        self._matrices: list[Floats] = []
-        self.best = problem.network
-        self.least = np.inf
+    network: Network
+    ratio: float
 
-    @property
-    def pool(self) -> Floats:
-        return np.ascontiguousarray(np.stack(self._matrices, axis=2))
 
-    def judge(self, network: Network, clock: Clock) -> None:
-        problem = self._problem
-        shares = ecmp_shares(network)
-        if self._matrices:
-            with suppress(OutOfTimeError):
-                self._attack(network, problem.unit_loads(shares), clock)
-        # The pool's ratio is a lower bound, which often spares the exact one.
-        if not self._matrices or self._utilization(network).max() < self.least:
-            worst = find_worst(problem, shares, None, clock.quiet())
-            self._matrices.append(tight(problem, worst.matrix.rates))
-            if worst.ratio < self.least - 1e-9:
-                self.best = network
-                self.least = worst.ratio
-        if len(self._matrices) > _POOL:
-            harm = self._utilization(network).max(axis=0)
-            self._matrices = [self._matrices[index] for index in np.sort(np.argsort(-harm, kind="stable")[:_POOL])]
+def _better(best: _Best, network: Network, pool: WorstMatrices, clock: Clock) -> _Best:
+    """`best`, unless the weights of `network` beat it. Either way, the matrices that hurt them join the pool."""
+    problem = pool.problem
+    shares = ecmp_shares(network)
+    loads = problem.unit_loads(shares)
+    with suppress(OutOfTimeError):
+        _add_for_busiest_links(pool, loads, clock)
+    # The pool's ratio is a lower bound, which often spares the exact one.
+    if pool.utilization(loads).max(initial=0) < best.ratio:
+        worst = find_worst(problem, shares, None, clock.quiet())
+        pool.add(worst.matrix)
+        if worst.ratio < best.ratio - 1e-9:
+            best = _Best(network, worst.ratio)
+    pool.keep_worst(loads, _POOL)
+    return best
 
-    def _attack(self, network: Network, loads: Floats, clock: Clock) -> None:
-        """Add the worst matrix of each of the busiest links, where it is worse than the pool knew."""
-        problem = self._problem
-        known = self._utilization(network).max(axis=1)
-        for resource in np.argsort(-known, kind="stable")[:_LINKS]:
-            if known[resource] > 0 and not clock.expired:
-                demands = self._program.exceed(loads[:, resource], float(known[resource]), clock).demands
-                if demands is not None:
-                    self._matrices.append(tight(problem, problem.matrix(demands).rates))
 
-    def _utilization(self, network: Network) -> Floats:
-        return ecmp_utilization(self._problem, network.weights, self.pool)[0]
+def _add_for_busiest_links(pool: WorstMatrices, loads: Floats, clock: Clock) -> None:
+    """Add the worst matrix of each of the busiest links, where it is worse than the pool knew."""
+    known = pool.utilization(loads).max(axis=0, initial=0)
+    for resource in np.argsort(-known, kind="stable")[:_LINKS]:
+        if known[resource] > 0 and not clock.expired:
+            pool.add_worst(loads[:, resource], float(known[resource]), clock)

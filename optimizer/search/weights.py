@@ -6,6 +6,7 @@ from netmodel import Network, inverse_capacity
 from netmodel.limits import MAX_WEIGHT
 from netmodel.network import Floats, Ints
 from optimizer.clock import Clock
+from optimizer.exact.pool import WorstMatrices
 from optimizer.exact.worst import find_worst
 from optimizer.graph.dags import ecmp_shares
 from optimizer.jit import compiled
@@ -26,7 +27,8 @@ def search(problem: Problem, seed: int, clock: Clock, rounds: int = _ROUNDS) -> 
     weights = network.weights * min(_HEADROOM, MAX_WEIGHT // int(network.weights.max()))
     if clock.expired:
         return best
-    pool = [tight(problem, problem.base.rates)]
+    pool = WorstMatrices(problem)
+    pool.add(problem.base)
     least = np.inf
     for number in range(rounds):
         clock.report(f"weights: round {number + 1} of {rounds}")
@@ -36,17 +38,10 @@ def search(problem: Problem, seed: int, clock: Clock, rounds: int = _ROUNDS) -> 
             least = worst.ratio
         if least <= 1 + 1e-9 or clock.expired or number == rounds - 1:
             break
-        pool.append(tight(problem, worst.matrix.rates))
-        weights = _Tabu(problem, np.stack(pool, axis=2)).run(weights, random, clock)
+        pool.add(worst.matrix)
+        weights = _Tabu(problem, pool.by_router()).run(weights, random, clock)
         network = reweighted(network, weights)
     return best
-
-
-def tight(problem: Problem, rates: Floats) -> Floats:
-    """[destination, router], in the problem's units, scaled so that the optimum is 1."""
-    scale = problem.optimum.utilization(rates) * problem.network.capacities.min()
-    scaled: Floats = rates.T / (scale or 1)
-    return scaled
 
 
 def ecmp_utilization(problem: Problem, weights: Ints, pool: Floats) -> tuple[Floats, Floats]:
@@ -68,7 +63,7 @@ class _Tabu:
 
     def __init__(self, problem: Problem, pool: Floats) -> None:
         self._problem = problem
-        self._pool = np.ascontiguousarray(pool)
+        self._pool = pool
         network = problem.network
         self._reverse = [network.link_index.get(link.pair[::-1], index) for index, link in enumerate(network.links)]
 
