@@ -1,6 +1,15 @@
-"""Better DAGs: turn links around where traffic would rather go the other way."""
+"""Better DAGs: turn links around where traffic would rather go the other way.
 
+A descent moves splits only inside its DAGs, and the choice of DAGs is combinatorial. This is a local search over them,
+led by marginal costs as in Gallager's minimum-delay routing (1977): an arc outside a DAG is wanted if traffic would
+cost less on it than on the arcs that its router uses now. Each trial builds new DAGs greedily, descends in them, and
+is kept if it ends lower. Beside that descent, it costs at most links × routers operations for each destination.
+"""
+
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,44 +20,83 @@ from optimizer.descent.joint import Descent, Point, first_point
 from optimizer.graph.dags import all_links, normalized, router_totals
 from optimizer.problem import Problem
 
-# Each sharpness, and how much a reversal's promised gain counts against the traffic that it displaces.
-_SCHEDULE = ((16, (1.0, 0.3, 0.3)), (32, (1.0, 0.3, 0.1)), (64, (1.0, 0.3, 0.1)), (128, (0.3, 0.1)), (256, (0.1,)))
 _STEPS = 50
+# An arc that is new in a DAG starts with this share, and an old one with at least a trace.
 _NEW_SHARE = 0.03
+_TRACE = 1e-9
+# The sigma of the log-normal noise on each arc's promised gain, which makes the trials differ.
+_NOISE = 0.5
+# New DAGs must lower the objective by this fraction.
+_LEAST_GAIN = 1e-4
 
 
-def reorient(problem: Problem, dags: Bools, seed: int, clock: Clock) -> tuple[Bools, Point]:
-    """Descend from these DAGs, trying new ones along the way and keeping those that help."""
+class Stage(NamedTuple):
+    """A descent of so many `steps`, and then one trial of new DAGs for each `eagerness`.
+
+    That is how much a reversal's promised gain counts against the traffic that it displaces.
+    """
+
+    inverse_temperature: int
+    eagerness: tuple[float, ...]
+    steps: int = _STEPS
+
+
+_FOR_RATIO = (
+    Stage(8, ()),
+    Stage(16, (1.0, 0.3, 0.3)),
+    Stage(32, (1.0, 0.3, 0.1)),
+    Stage(64, (1.0, 0.3, 0.1)),
+    Stage(128, (0.3, 0.1)),
+    Stage(256, (0.1,)),
+)
+
+
+def reorient_for_ratio(problem: Problem, dags: Bools, seed: int, clock: Clock) -> tuple[Bools, Point]:
+    """`reorient` toward the least performance ratio."""
+    return reorient(partial(Descent, problem), dags, first_point(problem, dags), _FOR_RATIO, seed, clock)
+
+
+def reorient(
+    descent_in: Callable[[Bools], Descent], dags: Bools, point: Point, stages: Sequence[Stage], seed: int, clock: Clock
+) -> tuple[Bools, Point]:
+    """Descend from `point`, trying new DAGs along the way and keeping those that help."""
     if clock.expired:
-        return dags, first_point(problem, dags)
+        return dags, point
     random = np.random.default_rng(seed)
-    descent = Descent(problem, dags)
-    point = descent.run(first_point(problem, dags), [8], clock.quiet(), _STEPS)
+    descent = descent_in(dags)
+    network = descent.problem.network
     refused = False
-    for sharpness, eagerness in _SCHEDULE:
-        clock.report(f"DAGs: sharpness {sharpness} of {_SCHEDULE[-1][0]}")
-        point = descent.run(point, [sharpness], clock.quiet(), _STEPS)
+    for number, (inverse_temperature, eagerness, steps) in enumerate(stages, start=1):
+        clock.report(f"DAGs: stage {number} of {len(stages)}")
+        point = descent.run(point, [inverse_temperature], clock.quiet(), steps)
         for eager in eagerness:
             if clock.expired:
-                break
-            costs, pressure = descent.marginal_costs(point, sharpness)
-            noise = random.lognormal(0, 0.5, costs.shape)
+                return dags, point
+            costs, pressure = descent.marginal_costs(point, inverse_temperature)
+            noise = random.lognormal(0, _NOISE, costs.shape)
             if refused:
-                # Reversals that each help can cancel out together, so offer only some of them.
+                # Reversals that each help can cancel out together, so offer only half of them.
                 noise *= random.random(costs.shape) < 0.5
-            turned = turned_dags(problem.network, dags, point.shares, costs, pressure, eager * noise)
+            turned = turned_dags(network, dags, point.shares, costs, pressure, eager * noise)
             if np.array_equal(turned, dags):
                 refused = False
                 continue
-            shares = normalized(problem.network, np.where(dags, point.shares + 1e-9, _NEW_SHARE) * turned)
-            trial_descent = Descent(problem, turned)
-            trial = trial_descent.run(replace(point, shares=shares), [sharpness], clock.quiet(), _STEPS)
-            refused = trial.value >= point.value * (1 - 1e-4)
+            shares = normalized(network, np.where(dags, point.shares + _TRACE, _NEW_SHARE) * turned)
+            trial_descent = descent_in(turned)
+            trial = trial_descent.run(replace(point, shares=shares), [inverse_temperature], clock.quiet(), _STEPS)
+            refused = trial.value >= point.value * (1 - _LEAST_GAIN)
             if not refused:
                 dags = turned
                 descent = trial_descent
                 point = trial
     return dags, point
+
+
+def dags_around(network: Network, shares: Floats) -> Bools:
+    """The arcs in use, and every other that closes no cycle."""
+    nothing = np.zeros_like(shares)
+    even_pressure = np.ones(network.remote.T.shape)
+    return turned_dags(network, shares > 0, shares, costs=nothing, pressure=even_pressure, eager=nothing)
 
 
 def turned_dags(network: Network, dags: Bools, shares: Floats, costs: Floats, pressure: Floats, eager: Floats) -> Bools:

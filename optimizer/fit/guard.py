@@ -11,11 +11,11 @@ from netmodel import InputError, Routing
 from netmodel.network import Floats
 from optimizer.clock import Clock
 from optimizer.descent.joint import first_point
+from optimizer.descent.reorient import dags_around
 from optimizer.exact.pool import TIE, WorstMatrices
 from optimizer.exact.worst import Rated, rate
 from optimizer.fit.objective import FitGoal
-from optimizer.fit.search import FitSearch
-from optimizer.fit.splits import dags_around, descend
+from optimizer.fit.search import FitSearch, descend
 from optimizer.graph.dags import all_links, ecmp_shares
 from optimizer.lp.highs import OutOfTimeError
 from optimizer.problem import Problem

@@ -1,15 +1,17 @@
 """The steps from a goal to a routing in whole next hops."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from netmodel.network import Bools, Floats
 from optimizer.clock import Clock
 from optimizer.descent.joint import Point, first_point
+from optimizer.descent.reorient import Stage, dags_around, reorient
 from optimizer.fit.objective import FitGoal, ScoreDescent
 from optimizer.fit.polish import Polish
-from optimizer.fit.splits import dags_around, descend
 from optimizer.graph.dags import normalized
 from optimizer.problem import Problem
 from optimizer.rounding.batches import round_splits
@@ -18,8 +20,18 @@ from optimizer.rounding.limits import HopLimits
 # Links turn most easily in blunt stages. These also undo a good start, so that gets only sharp ones.
 _BLUNT = (4, 4, 8, 8, 16, 32, 64, 128)
 _SHARP = (16, 32, 64, 128)
+_EAGERNESS = (1.0, 0.3, 0.1)
+_STEPS = 100
 _PARTS = 6
 _NEGLIGIBLE_SHARE = 1e-5
+
+
+def descend(
+    goal: FitGoal, dags: Bools, point: Point, schedule: Sequence[int], seed: int, clock: Clock
+) -> tuple[Bools, Point]:
+    """Ideal splits for a goal, in DAGs that are re-oriented at each inverse temperature of the `schedule`."""
+    stages = [Stage(inverse_temperature, _EAGERNESS, _STEPS) for inverse_temperature in schedule]
+    return reorient(partial(ScoreDescent, goal), dags, point, stages, seed, clock)
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 from netmodel.network import Bools, Floats
 from optimizer.clock import Clock
 from optimizer.descent.joint import FULL, Descent, Point, first_point
-from optimizer.descent.reorient import reorient
+from optimizer.descent.reorient import reorient_for_ratio
 from optimizer.graph.dags import all_links, augmented_dags, normalized
 from optimizer.lp.optimum import Optimum
 from optimizer.problem import Problem
@@ -53,7 +53,7 @@ class SplitSearch:
             weighted = weights.search(problem, self.seed, searching.part(0.2), rounds=6 if self._small else 2)
             starts = [problem.dags, augmented_dags(weighted)] * (2 if self._small else 1)
             found = [
-                reorient(problem, dags, self.seed + number, searching.part(1 / (len(starts) - number)))
+                reorient_for_ratio(problem, dags, self.seed + number, searching.part(1 / (len(starts) - number)))
                 for number, dags in enumerate(starts)
             ]
             dags, point = min(found, key=lambda pair: pair[1].value)
