@@ -1,4 +1,9 @@
-"""Applegate and Cohen's program for the best routing of pairs, and what an answer to it proves."""
+"""Applegate and Cohen's program for the best routing of pairs, and what an answer to it proves.
+
+If each pair may have a flow of its own, loads are linear in the routing, and with the dual constraints the least
+performance ratio is one linear program ("Making Routing Robust to Changing Traffic Demands"). It has pairs × links
+flows, as many potentials, and a row for each destination and two links, so it grows with routers × links².
+"""
 
 from collections.abc import Iterator
 
@@ -14,6 +19,9 @@ from optimizer.lp.highs import INFINITY, Answer, LinearProgram, OutOfTimeError
 from optimizer.problem import Problem
 
 _Blocks = list[list[sparse.sparray | None]]
+_CLARABEL_TOLERANCES = {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}
+# An answer that delivers less of some pair's demand than this is no routing at all.
+_LEAST_DELIVERED = 0.5
 
 
 class BestRouting:
@@ -27,26 +35,32 @@ class BestRouting:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         network = problem.network
+        # The pairs that can have traffic. No other has a flow.
         self._active = np.flatnonzero(problem.tight_matrices.any(axis=0) if problem.matrices else problem.high)
         self._sources = problem.sources[self._active]
         self._owners = network.owners[problem.destinations[self._active]]
         self._widths = problem.certificate.widths[self._active]
         capacity = problem.capacity[problem.resources]
+        # [pair, link] the part of the pair's demand that a flow of 1 stands for.
         self._fractions = np.minimum(capacity / self._widths[:, None], 1)
         routers = np.eye(len(network.routers))
         count = len(problem.capacity)
+        # [link, router] 1 where the link leaves the router, and −1 where it enters.
         self._balance = routers[network.tails] - routers[network.heads]
-        self._draws = np.eye(count)[problem.resources] / capacity[:, None]
+        # [link, resource]
+        self._utilization_per_unit = np.eye(count)[problem.resources] / capacity[:, None]
 
         # A destination's balance follows from the others'.
         kept = np.flatnonzero(routers[self._owners] == 0)
         self._supply = routers[self._sources].ravel()[kept]
         balances = self._per_pair(self._balance)[kept]
-        loads = _diagonal(self._widths.repeat(count)) @ self._per_pair(self._draws)
+        loads = _diagonal(self._widths.repeat(count)) @ self._per_pair(self._utilization_per_unit)
         blocks = self._list_rows(loads) if problem.matrices else self._box_rows(loads)
-        self._rows = sparse.csr_array(sparse.block_array([[balances, *[None] * (len(blocks[0]) - 1)], *blocks]))
+        other_columns = [None] * (len(blocks[0]) - 1)
+        self._rows = sparse.csr_array(sparse.block_array([[balances, *other_columns], *blocks]))
+        self._ratio_column = self._fractions.size
         self._cost = np.zeros(self._rows.shape[1])
-        self._cost[self._fractions.size] = 1
+        self._cost[self._ratio_column] = 1
 
     def _per_pair(self, effects: Floats) -> sparse.csr_array:
         """From flows to each pair's sums over links of `effects` [link, anything]."""
@@ -58,33 +72,39 @@ class BestRouting:
         return sparse.kron(sparse.csr_array(block), sparse.eye_array(len(self._problem.capacity)), format="csr")
 
     def _list_rows(self, loads: sparse.sparray) -> _Blocks:
-        utilization = self._per_link(self._problem.tight_matrices[:, self._active] / self._widths) @ loads
-        return [[utilization, sparse.csr_array(-np.ones((utilization.shape[0], 1)))]]
+        """utilization ≤ ratio, for every matrix and link."""
+        in_widths = self._problem.tight_matrices[:, self._active] / self._widths
+        utilization = self._per_link(in_widths) @ loads
+        return [[utilization, _minus_ratio(utilization.shape[0])]]
 
     def _box_rows(self, loads: sparse.sparray) -> _Blocks:
+        """The dual constraints, each as "… ≤ 0". The blocks of columns are flows, ratio, prices, potentials, s⁺, s⁻."""
         problem = self._problem
-        count = len(self._problem.capacity)
+        count = len(problem.capacity)
+        # [arc, pair] the difference of potentials along each arc, whose row is scaled to a largest entry of 1.
         rises = problem.rows.sent.T @ _diagonal(1 / problem.certificate.widths)
-        arcs = _diagonal(1 / np.maximum(abs(rises).max(axis=1).toarray().ravel(), problem.rows.used.sum(axis=0)))
-        chosen = sparse.eye_array(len(problem.sources), format="csr")[self._active]
-        blocks: _Blocks = [
-            [loads, None, None, -self._per_link(chosen)],
-            [None, sparse.csr_array(-np.ones((count, 1))), self._per_link(np.ones((1, count))), None],
-            [None, None, -self._per_link(arcs @ problem.rows.used.T), self._per_link(arcs @ rises)],
-        ]
+        largest_rise = abs(rises).max(axis=1).toarray().ravel()
+        scale = _diagonal(1 / np.maximum(largest_rise, problem.rows.used.sum(axis=0)))
+        active = sparse.eye_array(len(problem.sources), format="csr")[self._active]
+
+        load_within_potential = [loads, None, None, -self._per_link(active)]
+        prices_within_ratio = [None, _minus_ratio(count), self._per_link(np.ones((1, count))), None]
+        rise_within_price = [None, None, -self._per_link(scale @ problem.rows.used.T), self._per_link(scale @ rises)]
         if problem.oblivious:
-            return blocks
+            return [load_within_potential, prices_within_ratio, rise_within_price]
         low, high = self._box()
-        each = sparse.eye_array(loads.shape[0])
+        slack = sparse.eye_array(loads.shape[0])
         return [
-            [*blocks[0], -each, each],
-            *([*row, None, None] for row in blocks[1:]),
+            [*load_within_potential, -slack, slack],
+            [*prices_within_ratio, None, None],
+            [*rise_within_price, None, None],
             [None, None, None, None, self._per_link(high[None]), -self._per_link(low[None])],
         ]
 
     def _box(self) -> tuple[Floats, Floats]:
         """The lowest and highest demands in widths, scaled so that 1 lies between their largest."""
-        low, high = (ends[self._active] / self._widths for ends in (self._problem.low, self._problem.high))
+        low = self._problem.low[self._active] / self._widths
+        high = self._problem.high[self._active] / self._widths
         unit = np.sqrt(low.max() * high.max())
         return low / unit, high / unit
 
@@ -94,41 +114,44 @@ class BestRouting:
 
         from optimizer.exact.duality import minimize_ratio
 
-        equal = len(self._supply)
+        balances = len(self._supply)
         values = cvxpy.Variable(len(self._cost), nonneg=True)
-        rows = [self._rows[:equal] @ values == self._supply, self._rows[equal:] @ values <= 0]
+        rows = [self._rows[:balances] @ values == self._supply, self._rows[balances:] @ values <= 0]
         try:
-            tolerances = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-10)
-            minimize_ratio(self._cost @ values, rows, clock, roughly=True, **tolerances)
+            minimize_ratio(self._cost @ values, rows, clock, roughly=True, **_CLARABEL_TOLERANCES)
         except OutOfTimeError:
             raise
         except SolverError:
-            pass
+            pass  # The simplex method may still succeed.
         else:
             yield Answer(np.asarray(values.value), -np.concatenate([row.dual_value for row in rows]))
-        rest = np.zeros(self._rows.shape[0] - equal)
-        program = LinearProgram(self._rows, np.append(self._supply, rest - INFINITY), np.append(self._supply, rest))
-        yield from program.answers(self._cost, clock.left)
+        others = self._rows.shape[0] - balances
+        lower = np.append(self._supply, np.full(others, -INFINITY))
+        upper = np.append(self._supply, np.zeros(others))
+        yield from LinearProgram(self._rows, lower, upper).answers(self._cost, clock.left)
 
     def at_most(self, answer: Answer, clock: Clock) -> float:
         """The ratio of the answer's routing, enlarged to make up for the flow that it loses on the way."""
         problem = self._problem
-        size = self._fractions.size
-        count = len(self._problem.capacity)
-        flows = answer.values[:size].astype(float).clip(min=0).reshape(self._fractions.shape) * self._fractions
+        count = len(problem.capacity)
+        scaled_flows = answer.values[: self._ratio_column].astype(float).clip(min=0)
+        flows = scaled_flows.reshape(self._fractions.shape) * self._fractions
+        # [pair, router] what leaves the router less what enters. Below zero, flow is lost there.
         sent = flows @ self._balance
         pairs = np.arange(len(flows))
         sent[pairs, self._owners] = 0
         delivered = sent[pairs, self._sources] + sent.clip(max=0).sum(axis=1)
-        if not delivered.min() > 0.5:
+        if not delivered.min() > _LEAST_DELIVERED:
             return np.inf
         loads = np.zeros((len(problem.sources), count))
-        loads[self._active] = flows @ self._draws / delivered[:, None]
+        loads[self._active] = flows @ self._utilization_per_unit / delivered[:, None]
         if problem.matrices:
             return worst_of_loads(problem, loads, clock).ratio
-        prices = answer.values[size + 1 :][: count**2].astype(float).reshape(count, count)
+        first_price = self._ratio_column + 1
+        prices = answer.values[first_price : first_price + count**2].astype(float).reshape(count, count)
         distances = np.stack([problem.certificate.distances(column) for column in prices.T], axis=1)
-        return worst_of_loads(problem, loads, clock, ratios_at_most(loads, distances, problem.low, problem.high)).ratio
+        bounds = ratios_at_most(loads, distances, problem.low, problem.high)
+        return worst_of_loads(problem, loads, clock, bounds).ratio
 
     def at_least(self, answer: Answer) -> float:
         """The answer's prices name a matrix for each link, and every routing fares badly on one of them.
@@ -136,25 +159,37 @@ class BestRouting:
         Summed over links, the utilizations under these matrices are at most the ratio times their optima,
         and at least what shortest paths would cause.
         """
+        balances = len(self._supply)
+        prices = (-answer.prices[balances:].astype(float)).clip(min=0)
+        demands, optima = self._named_in_list(prices) if self._problem.matrices else self._named_in_box(prices)
+        if not optima:
+            return 0.0
+        lengths = demands @ self._utilization_per_unit.T
+        return float(self._shortest(lengths).sum() / optima)
+
+    def _named_in_list(self, prices: Floats) -> tuple[Floats, float]:
+        """([pair, resource] each link's mixture of the matrices, the most that the mixtures' optima sum to)"""
         problem = self._problem
-        count = len(self._problem.capacity)
-        prices = (-answer.prices[len(self._supply) :].astype(float)).clip(min=0)
-        if problem.matrices:
-            mixture = prices.reshape(-1, count)
-            demands = problem.tight_matrices[:, self._active].T @ mixture
-            optima = mixture.sum()
-        else:
-            demands = prices[: len(self._active) * count].reshape(-1, count)
-            if not problem.oblivious:
-                demands = demands.clip(*(np.outer(ends, prices[-count:]) for ends in self._box()))
-            demands = demands * self._widths[:, None]
-            whole = np.zeros((count, len(problem.sources)))
-            whole[:, self._active] = demands.T * problem.network.capacities.min()
-            optima = sum(problem.optimum.utilization(problem.matrix(pairs).rates) for pairs in whole)
-        return float(self._shortest(demands @ self._draws.T).sum() / optima) if optima else 0.0
+        mixture = prices.reshape(-1, len(problem.capacity))
+        return problem.tight_matrices[:, self._active].T @ mixture, mixture.sum()
+
+    def _named_in_box(self, prices: Floats) -> tuple[Floats, float]:
+        """([pair, resource] each link's matrix, the sum of their optima)"""
+        problem = self._problem
+        count = len(problem.capacity)
+        in_widths = prices[: len(self._active) * count].reshape(-1, count)
+        if not problem.oblivious:
+            # The last rows' prices say by how much each link's matrix has scaled the box.
+            scales = prices[-count:]
+            low, high = self._box()
+            in_widths = in_widths.clip(np.outer(low, scales), np.outer(high, scales))
+        demands = in_widths * self._widths[:, None]
+        rates = np.zeros((count, len(problem.sources)))
+        rates[:, self._active] = demands.T * problem.network.capacities.min()
+        return demands, sum(problem.optimum.utilization(problem.matrix(pairs).rates) for pairs in rates)
 
     def _shortest(self, lengths: Floats) -> Floats:
-        """[pair] its distance under its own `lengths` [pair, link]."""
+        """[pair] its distance under its own `lengths` [pair, link], by Bellman and Ford."""
         network = self._problem.network
         pairs = np.arange(len(lengths))
         found = np.full((len(network.routers), len(pairs)), np.inf)
@@ -163,6 +198,11 @@ class BestRouting:
             np.minimum.at(found, network.tails, lengths.T + found[network.heads])
         distances: Floats = found[self._sources, pairs]
         return distances
+
+
+def _minus_ratio(rows: int) -> sparse.sparray:
+    """The ratio's column, for rows that it bounds."""
+    return sparse.csr_array(-np.ones((rows, 1)))
 
 
 def _diagonal(entries: Floats) -> sparse.sparray:

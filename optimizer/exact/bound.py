@@ -1,4 +1,8 @@
-"""How good any routing could be."""
+"""How good any routing could be: the least performance ratio, if routers could also tell sources apart.
+
+Applegate and Cohen's linear program (`applegate`) has a flow for each pair and link. Ever finer answers to it are each
+turned into a proof from below and one from above, until the two meet.
+"""
 
 import math
 

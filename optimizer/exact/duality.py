@@ -1,4 +1,9 @@
-"""The paper's dual constraints in CVXPY: they hold if and only if no matrix pushes a link above the ratio."""
+"""The paper's dual constraints in CVXPY: they hold if and only if no matrix pushes a link above the ratio.
+
+"For all demands" is infinitely many constraints. Linear programming duality turns each link's worst case (`link`) into
+"there are prices", which a solver can seek together with the routing. That takes links² prices, and pairs × links
+potentials. The COYOTE paper has the idea from Applegate and Cohen.
+"""
 
 import math
 import warnings
@@ -35,7 +40,9 @@ def ratio_constraints(problem: Problem, loads: Any, ratio: Any) -> list[Any]:
     constraints = [cvxpy.sum(prices, axis=0) <= ratio, rows.sent.T @ potentials <= rows.used.T @ prices]
     if problem.oblivious:
         return [*constraints, loads[active] <= potentials[active]]
-    above, below = (cvxpy.Variable((len(active), count), nonneg=True) for _ in range(2))
+    # s⁺ and s⁻.
+    above = cvxpy.Variable((len(active), count), nonneg=True)
+    below = cvxpy.Variable((len(active), count), nonneg=True)
     return [
         *constraints,
         loads[active] <= potentials[active] + above - below,
@@ -55,7 +62,8 @@ def minimize_ratio(ratio: Any, constraints: list[Any], clock: Clock, *, roughly:
         status = program.status
     except cvxpy.SolverError:
         status = "numerical trouble"
-    if status == cvxpy.OPTIMAL or (roughly and status == cvxpy.OPTIMAL_INACCURATE and not clock.expired):
+    close_enough = roughly and status == cvxpy.OPTIMAL_INACCURATE and not clock.expired
+    if status == cvxpy.OPTIMAL or close_enough:
         return float(program.value)
     if clock.expired:
         raise OutOfTimeError("The time limit ended before the program was solved.")

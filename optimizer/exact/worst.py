@@ -1,4 +1,10 @@
-"""The exact worst case of a routing."""
+"""The exact worst case of a routing: its performance ratio, and a traffic matrix that causes it.
+
+The ratio is the largest of the links' own worst cases, and each of those takes linear programs (`link`). This is branch
+and bound over the links: prices from a descent bound every link at once, the links are solved from the highest bound
+down, and the rest are skipped once their bounds fall below the ratio found. At worst every link is solved. The table
+of loads has pairs × links entries. For a finite list of matrices, one product with that table gives the answer.
+"""
 
 from dataclasses import dataclass
 
@@ -113,12 +119,14 @@ def worst_case(
 
 
 def worst_of(problem: Problem, routing: AnyRouting, clock: Clock) -> WorstCase:
+    """`worst_case`, for a problem that is already set up."""
     if isinstance(routing, Routing):
         return find_worst(problem, routing.shares, None, clock)
     return worst_of_loads(problem, problem.unit_loads_of(routing.forwarding), clock)
 
 
 def rate(problem: Problem, shares: Floats, prices: Floats | None, clock: Clock) -> Rated:
+    """The routing of `shares` [destination, link], with its worst case."""
     return Rated(Routing.from_shares(problem.network, shares), find_worst(problem, shares, prices, clock))
 
 
@@ -135,12 +143,10 @@ def worst_of_loads(problem: Problem, loads: Floats, clock: Clock, bounds: Floats
     Proven `bounds` [resource] on the links' ratios spare their programs, and stand in if time runs out.
     """
     if problem.matrices:
-        ratios = problem.tight_matrices @ loads
-        matrix, resource = np.unravel_index(ratios.argmax(), ratios.shape)
-        ratio = float(ratios.max())
-        return WorstCase(ratio, problem.matrices[matrix], _link(problem, int(resource)), True, ratio)
+        return _worst_listed(problem, loads)
 
-    bounds = np.where(problem.high @ loads > 0, np.inf if bounds is None else bounds, 0)
+    carries_traffic = problem.high @ loads > 0
+    bounds = np.where(carries_traffic, np.inf if bounds is None else bounds, 0)
     program = None if clock.left <= 0 else LinkProgram(problem)
     ratio = 0.0
     demands = None
@@ -159,20 +165,34 @@ def worst_of_loads(problem: Problem, loads: Floats, clock: Clock, bounds: Floats
             demands = case.demands
             busiest = link
     if demands is None:
+        # No program has found any, so the highest demands stand in.
         demands = problem.high
-        busiest = int((problem.high @ loads).argmax())
-        on_widest_paths = problem.certificate.mlu_at_most(demands, np.zeros(len(problem.rows.links)))
+        busiest = int((demands @ loads).argmax())
+        no_flows = np.zeros(len(problem.rows.links))
+        on_widest_paths = problem.certificate.mlu_at_most(demands, no_flows)
         ratio = float(demands @ loads[:, busiest]) / on_widest_paths
     if (unbounded := np.isinf(bounds)).any():
-        distances = problem.certificate.distances(np.ones(len(bounds)))[:, None]
-        below = np.broadcast_to(distances, (len(loads), unbounded.sum()))
-        bounds[unbounded] = ratios_at_most(loads[:, unbounded], below, problem.low, problem.high)
+        bounds[unbounded] = _bounds_by_even_prices(problem, loads[:, unbounded])
     exact = bool(bounds.max() <= ratio * (1 + EXACT))
     proven = ratio if exact else float(bounds.max())
     return WorstCase(proven, _scaled(problem, demands), _link(problem, busiest), exact, ratio)
 
 
+def _worst_listed(problem: Problem, loads: Floats) -> WorstCase:
+    ratios = problem.tight_matrices @ loads
+    matrix, resource = np.unravel_index(ratios.argmax(), ratios.shape)
+    ratio = float(ratios.max())
+    return WorstCase(ratio, problem.matrices[matrix], _link(problem, int(resource)), exact=True, at_least=ratio)
+
+
+def _bounds_by_even_prices(problem: Problem, loads: Floats) -> Floats:
+    """A loose bound for each column of `loads`, which takes no program and no descent."""
+    distances = problem.certificate.distances(np.ones(len(problem.capacity)))
+    return ratios_at_most(loads, np.broadcast_to(distances[:, None], loads.shape), problem.low, problem.high)
+
+
 def _screen(problem: Problem, shares: Floats, loads: Floats, prices: Floats | None, clock: Clock) -> Floats | None:
+    """[resource] a bound on each link's ratio, or None if it is quicker to solve them all and there is time for it."""
     large = problem.allowed.sum() * len(problem.capacity) >= _SCREEN_FROM
     if prices is None and not large and clock.left == np.inf:
         return None
@@ -190,9 +210,12 @@ def _screen(problem: Problem, shares: Floats, loads: Floats, prices: Floats | No
 def _scaled(problem: Problem, demands: Floats) -> Matrix:
     """The program's demands in bit/s, inside the user's bounds."""
     if problem.oblivious:
-        demands = demands * (problem.high[demands > 0] / demands[demands > 0]).min()
+        # Any scale has the same ratio, so take the largest that the bounds allow.
+        sending = demands > 0
+        demands = demands * (problem.high[sending] / demands[sending]).min()
     return problem.matrix(demands.clip(problem.low, problem.high) * problem.rate_unit)
 
 
 def _link(problem: Problem, resource: int) -> Pair:
+    """The first link that uses this capacity."""
     return problem.network.links[int(np.argmax(problem.resources == resource))].pair
