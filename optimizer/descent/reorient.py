@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netmodel import Network
-from netmodel.network import Bools, Floats
+from netmodel.network import Bools, Floats, Ints
 from optimizer.clock import Clock
 from optimizer.descent.joint import Descent, Point, first_point
 from optimizer.graph.dags import all_links, normalized, router_totals
@@ -106,23 +106,37 @@ def turned_dags(network: Network, dags: Bools, shares: Floats, costs: Floats, pr
     Each router's main arc comes first, so that all stay connected.
     """
     tails = network.tails
-    saving = router_totals(network, shares * costs)[:, tails] - costs
-    worth = np.where(dags, shares * pressure[:, tails] + 1e-15, eager * saving)
+    present_cost = router_totals(network, shares * costs)[:, tails]
+    saving = present_cost - costs
+    # An idle arc of the DAG still comes before any new one that promises nothing.
+    in_use = shares * pressure[:, tails] + 1e-15
+    worth = np.where(dags, in_use, eager * saving)
     largest = np.zeros((len(network.routers), len(dags)))
     np.maximum.at(largest, tails, shares.T)
-    worth[dags & (shares == largest.T[:, tails])] = np.inf
+    main = dags & (shares == largest.T[:, tails])
+    worth[main] = np.inf
 
     turned = np.zeros_like(dags)
-    ends = list(zip(tails.tolist(), network.heads.tolist(), strict=True))
     for destination, usable in enumerate(all_links(network)):
-        # For each router, a bit for itself and for every router downstream of it.
-        below = [1 << router for router in range(len(network.routers))]
-        for link in np.argsort(-worth[destination], kind="stable").tolist():
-            tail, head = ends[link]
-            if not usable[link] or below[head] >> tail & 1:
-                continue
-            turned[destination, link] = True
-            if not below[tail] >> head & 1:
-                reached = below[head]
-                below = [bits | reached if bits >> tail & 1 else bits for bits in below]
+        order = np.argsort(-worth[destination], kind="stable")
+        turned[destination, _without_cycles(network, order[usable[order]])] = True
     return turned
+
+
+def _without_cycles(network: Network, links: Ints) -> list[int]:
+    """Each of the `links` in turn, unless it closes a cycle with those taken before it."""
+    # For each router, a bit for itself and for every router downstream of it.
+    below = [1 << router for router in range(len(network.routers))]
+    taken = []
+    tails = network.tails[links].tolist()
+    heads = network.heads[links].tolist()
+    for link, tail, head in zip(links.tolist(), tails, heads, strict=True):
+        tail_bit = 1 << tail
+        if below[head] & tail_bit:
+            continue
+        taken.append(link)
+        if not below[tail] & (1 << head):
+            # Whatever reaches the tail now reaches all that the head does.
+            reached = below[head]
+            below = [bits | reached if bits & tail_bit else bits for bits in below]
+    return taken

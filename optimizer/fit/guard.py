@@ -1,4 +1,10 @@
-"""Hold a fitted routing's performance ratio to a guard. Only the exact evaluator says whether it holds."""
+"""Hold a fitted routing's performance ratio to a guard. Only the exact evaluator says whether it holds.
+
+A fit that breaks the guard is fitted again with a penalty on the smooth ratio. If that fails, it starts over from the
+most robust routing known. The polish that then removes lies cannot see the ratio, so it works by cutting planes: the
+matrices with which its outcome breaks the guard are penalised in the next try. Each try costs a linear program per
+link.
+"""
 
 import math
 from collections.abc import Callable
@@ -24,6 +30,7 @@ from optimizer.rounding.budget.estimates import Fit
 from optimizer.rounding.budget.front import find_front
 from optimizer.rounding.limits import even_splits_fit
 
+# The inverse temperatures of the first attempt at a fit within the guard, and of the others.
 _FIRST = (16, 32, 64, 128, 256, 512)
 _AGAIN = (512,)
 _ATTEMPTS = 3
@@ -44,11 +51,13 @@ class RatioGuard:
         self._problem = problem
         self._search = search
         self._goal = replace(goal, problem=problem)
+        # ECMP is the last resort, if it is known to hold the guard and to keep the limits on next hops.
         self._ecmp = None
         if limit is None:
             plain = rate(problem, ecmp_shares(problem.network), None, clock)
             limit = plain.worst.at_least
-            self._ecmp = plain if even_splits_fit(problem.network, rated_shares(plain), search.limits) else None
+            if even_splits_fit(problem.network, rated_shares(plain), search.limits):
+                self._ecmp = plain
         self._limit = limit
 
     def enforce(self, found: Rated, robust: Callable[..., Rated], clock: Clock) -> Rated:
@@ -74,12 +83,13 @@ class RatioGuard:
         assert search.limits is not None
         routing = cast(Routing, start.routing)
         fit = Fit(goal.samples, self._limit)
-        front = find_front(
-            problem, routing, all_links(problem.network), search.limits, fit, search.seed, clock.part(0.7)
-        )
+        allowed = all_links(problem.network)
+        front = find_front(problem, routing, allowed, search.limits, fit, search.seed, clock.part(0.7))
+        unbudgeted = front[-1]
         pool = WorstMatrices(problem)
-        for candidate in sorted(affordable(front, max_lies), key=lambda each: each.value + goal.lie_cost * each.lies):
-            if candidate is front[-1]:
+        cheapest_first = sorted(affordable(front, max_lies), key=lambda each: each.value + goal.lie_cost * each.lies)
+        for candidate in cheapest_first:
+            if candidate is unbudgeted:
                 return start
             found = rated_unless_above(pool, candidate, self._limit, clock)
             if found and self._holds(found):
@@ -90,7 +100,7 @@ class RatioGuard:
             return self._ecmp
         raise InputError(
             f"coyote-fit found no routing with at most {max_lies:,} lies whose performance ratio is within the guard "
-            f"of {self._limit:g}. Raise the guard, or the budget: {front[-1].lies:,} lies are enough."
+            f"of {self._limit:g}. Raise the guard, or the budget: {unbudgeted.lies:,} lies are enough."
         )
 
     def _holds(self, found: Rated) -> bool:
@@ -98,6 +108,7 @@ class RatioGuard:
         return found.worst.ratio <= self._limit * (1 + TIE)
 
     def _refusal(self, safest: Rated, clock: Clock) -> InputError:
+        # Rounded up, so that the guard which the message offers can be met.
         least = math.ceil(safest.worst.ratio * 1000) / 1000
         time = ", or allow more time" if clock.left < math.inf else ""
         return InputError(
@@ -115,10 +126,13 @@ class RatioGuard:
         point = first_point(problem, dags, rated_shares(start))
         for attempt in range(_ATTEMPTS):
             goal = replace(self._goal, limit=aim * (1 - _ROOM))
-            dags, point = descend(goal, dags, point, _AGAIN if attempt else _FIRST, search.seed, clock.part(0.5))
-            found = rate(problem, search.rounded(goal, dags, point, clock.part(0.5)), point.prices, clock)
+            schedule = _AGAIN if attempt else _FIRST
+            dags, point = descend(goal, dags, point, schedule, search.seed, clock.part(0.5))
+            shares = search.rounded(goal, dags, point, clock.part(0.5))
+            found = rate(problem, shares, point.prices, clock)
             if self._holds(found) or clock.expired:
                 break
+            # Lower by as much as it missed, and after a second miss by three times as much.
             aim *= (self._limit / found.worst.ratio) ** (2 * attempt + 1)
         return found
 
@@ -132,10 +146,12 @@ class RatioGuard:
         return found if self._holds(found) else safe
 
     def _repaired(self, safe: Floats, clock: Clock) -> Floats:
-        """Polish, and repair the outcome against the matrices that break the guard. Failing that, keep parts of it."""
+        """Polish, and repair the outcome against the matrices that break the guard. Failing that, keep a part."""
         problem = self._problem
         pool = WorstMatrices(problem)
-        pool.add_all_worst(problem.unit_loads(safe), self._limit * (1 - 5 * _ROOM), clock)
+        # The links that are close to the guard already are the first that a polish would push over it.
+        close = self._limit * (1 - 5 * _ROOM)
+        pool.add_all_worst(problem.unit_loads(safe), close, clock)
         shares = safe
         for number in range(_REPAIRS):
             # A repair only just meets the pool's matrices, and others lie close by: so each leaves more room.
@@ -143,9 +159,14 @@ class RatioGuard:
             shares = self._search.polished(goal, shares, clock.part(0.5), pool.by_router())
             if not pool.add_all_worst(problem.unit_loads(shares), self._limit, clock):
                 return shares
-        for destination in np.flatnonzero((shares != safe).any(axis=1)):
+        return self._partly(safe, shares, pool, clock)
+
+    def _partly(self, safe: Floats, polished: Floats, pool: WorstMatrices, clock: Clock) -> Floats:
+        """`safe`, with the polished shares of each destination in turn that leaves the guard unbroken."""
+        for destination in np.flatnonzero((polished != safe).any(axis=1)):
             trial = safe.copy()
-            trial[destination] = shares[destination]
-            if not any(pool.add_worst(load, self._limit, clock) for load in problem.unit_loads(trial).T):
+            trial[destination] = polished[destination]
+            loads = self._problem.unit_loads(trial)
+            if not any(pool.add_worst(load, self._limit, clock) for load in loads.T):
                 safe = trial
         return safe

@@ -1,6 +1,11 @@
-"""The compiled inner loops of the fit. The last axis of every table is a "lane", one per traffic matrix.
+"""The compiled inner loops of the fit: the mean smooth MLU of a batch of traffic matrices, and its gradient.
 
-The MLU is smoothed to the 2^squarings-norm of the utilizations, which takes no exponentials.
+One pass down the DAGs spreads the traffic, and one pass back up prices it, which is reverse-mode differentiation by
+hand. Each costs arcs × matrices, with at most one arc per destination and link. The MLU is smoothed to the
+2^squarings-norm of the utilizations, which takes no exponentials.
+
+The last axis of every table is the matrix, so that the innermost loops use vector instructions. A *place* is a
+destination and a router, as in `netmodel.loads`. `per_unit` [resource] is the utilization per unit of traffic.
 """
 
 import numpy as np
@@ -8,13 +13,15 @@ import numpy as np
 from optimizer.jit import Doubles, Indices, Singles, compiled
 
 _ZERO = np.float32(0)
+# Smaller shares and terms change no sum, and would end as slow subnormal numbers.
+_NEGLIGIBLE = 1e-12
 
 
 @compiled
-def spread_traffic(arcs: Indices, shares: Doubles, draw: Singles, traffic: Singles, utilization: Singles) -> None:
-    """Turn `traffic` [destination and router, lane] from what each router sends into all that passes it.
+def spread_traffic(arcs: Indices, shares: Doubles, per_unit: Singles, traffic: Singles, utilization: Singles) -> None:
+    """Turn `traffic` [place, matrix] from what each router sends into all that passes it.
 
-    `arcs` is [arc, (tail row, head row, resource)], downstream first; `utilization` is [resource, lane].
+    `arcs` is [arc, (tail place, head place, resource)], downstream first; `utilization` is [resource, matrix].
     """
     utilization[:] = _ZERO
     for arc in range(len(arcs) - 1, -1, -1):
@@ -22,104 +29,112 @@ def spread_traffic(arcs: Indices, shares: Doubles, draw: Singles, traffic: Singl
         head = arcs[arc, 1]
         resource = arcs[arc, 2]
         share = np.float32(shares[arc])
-        if share < 1e-12:
+        if share < _NEGLIGIBLE:
             continue
-        drawn = share * draw[resource]
-        for lane in range(traffic.shape[1]):
-            traffic[head, lane] += share * traffic[tail, lane]
-        for lane in range(traffic.shape[1]):
-            utilization[resource, lane] += drawn * traffic[tail, lane]
+        used = share * per_unit[resource]
+        for matrix in range(traffic.shape[1]):
+            traffic[head, matrix] += share * traffic[tail, matrix]
+        for matrix in range(traffic.shape[1]):
+            utilization[resource, matrix] += used * traffic[tail, matrix]
 
 
 @compiled
-def smooth_mlu(utilization: Singles, squarings: int, draw: Singles, price: Singles) -> float:
-    """The sum over lanes of the smooth MLU. `price` [resource, lane] receives its derivative by traffic."""
-    resources, lanes = utilization.shape
-    top = np.full(lanes, 1e-30, np.float32)
-    total = np.zeros(lanes, np.float32)
-    power = np.empty(lanes, np.float32)
+def smooth_mlu(utilization: Singles, squarings: int, per_unit: Singles, price: Singles) -> float:
+    """The sum over matrices of the smooth MLU. `price` [resource, matrix] receives its derivative by traffic."""
+    resources, matrices = utilization.shape
+    top = np.full(matrices, 1e-30, np.float32)
+    total = np.zeros(matrices, np.float32)
+    power = np.empty(matrices, np.float32)
     for resource in range(resources):
-        for lane in range(lanes):
-            top[lane] = max(top[lane], utilization[resource, lane])
-    # Smaller terms would end as slow subnormal numbers.
-    floor = np.float32(1e-12 ** (0.5**squarings))
+        for matrix in range(matrices):
+            top[matrix] = max(top[matrix], utilization[resource, matrix])
+    floor = np.float32(_NEGLIGIBLE ** (0.5**squarings))
     for resource in range(resources):
-        for lane in range(lanes):
-            power[lane] = max(utilization[resource, lane] / top[lane], floor)
-            price[resource, lane] = draw[resource]
+        for matrix in range(matrices):
+            power[matrix] = max(utilization[resource, matrix] / top[matrix], floor)
+            price[resource, matrix] = per_unit[resource]
+        # With p = 2^squarings, this leaves u^p in `power`, and u·u²·u⁴·… = u^(p − 1) in `price`.
         for _ in range(squarings):
-            for lane in range(lanes):
-                price[resource, lane] *= power[lane]
-                power[lane] *= power[lane]
-        for lane in range(lanes):
-            total[lane] += power[lane]
+            for matrix in range(matrices):
+                price[resource, matrix] *= power[matrix]
+                power[matrix] *= power[matrix]
+        for matrix in range(matrices):
+            total[matrix] += power[matrix]
     result = 0.0
-    for lane in range(lanes):
-        root = total[lane] ** (0.5**squarings)
-        result += top[lane] * root
-        total[lane] = root / total[lane]
+    for matrix in range(matrices):
+        root = total[matrix] ** (0.5**squarings)
+        result += top[matrix] * root
+        total[matrix] = root / total[matrix]
     for resource in range(resources):
-        for lane in range(lanes):
-            price[resource, lane] *= total[lane]
+        for matrix in range(matrices):
+            price[resource, matrix] *= total[matrix]
     return result
 
 
 @compiled
 def onward_prices(arcs: Indices, shares: Doubles, price: Singles, onward: Singles) -> None:
-    """`onward` [destination and router, lane] = the price of one more unit of traffic from that router."""
+    """`onward` [place, matrix] = the price of one more unit of traffic from that router."""
     onward[:] = _ZERO
     for arc in range(len(arcs)):
         tail = arcs[arc, 0]
         head = arcs[arc, 1]
         resource = arcs[arc, 2]
         share = np.float32(shares[arc])
-        if share < 1e-12:
+        if share < _NEGLIGIBLE:
             continue
-        for lane in range(onward.shape[1]):
-            onward[tail, lane] += share * (price[resource, lane] + onward[head, lane])
+        for matrix in range(onward.shape[1]):
+            onward[tail, matrix] += share * (price[resource, matrix] + onward[head, matrix])
 
 
 @compiled
-def add_slopes(arcs: Indices, traffic: Singles, price: Singles, onward: Singles, slope: Doubles) -> None:
+def add_gradient(arcs: Indices, traffic: Singles, price: Singles, onward: Singles, gradient: Doubles) -> None:
     """Add the derivative by each arc's share. These arcs need not be in use, nor in any order."""
     for arc in range(len(arcs)):
         tail = arcs[arc, 0]
         head = arcs[arc, 1]
         resource = arcs[arc, 2]
         total = _ZERO
-        for lane in range(traffic.shape[1]):
-            total += traffic[tail, lane] * (price[resource, lane] + onward[head, lane])
-        slope[arc] += total
+        for matrix in range(traffic.shape[1]):
+            total += traffic[tail, matrix] * (price[resource, matrix] + onward[head, matrix])
+        gradient[arc] += total
 
 
 @compiled
 def mean_mlus(utilization: Doubles, changes: Doubles, traffic: Doubles, squarings: int) -> Doubles:
-    """[option] the mean smooth MLU if `changes` [option, resource] × `traffic` [lane] is added to `utilization`."""
-    lanes = utilization.shape[1]
-    moved = np.abs(changes).sum(axis=0) > 0
-    still = np.zeros(lanes)
-    total = np.empty(lanes)
-    power = np.empty(lanes)
+    """[option] the mean smooth MLU if `changes` [option, resource] × `traffic` [matrix] is added to `utilization`."""
+    # Most links are the same under every option, and are summed once.
+    moves = np.abs(changes).sum(axis=0) > 0
+    unmoved_total = np.zeros(len(traffic))
+    power = np.empty(len(traffic))
+    for resource in np.flatnonzero(~moves):
+        _add_powers(utilization[resource], 0.0, traffic, squarings, power, unmoved_total)
+
+    moved = np.flatnonzero(moves)
+    total = np.empty(len(traffic))
+    means = np.empty(len(changes))
+    for option in range(len(changes)):
+        total[:] = unmoved_total
+        for resource in moved:
+            _add_powers(utilization[resource], changes[option, resource], traffic, squarings, power, total)
+        for _ in range(squarings):
+            for matrix in range(len(total)):
+                total[matrix] = np.sqrt(total[matrix])
+        means[option] = total.mean()
+    return means
+
+
+@compiled
+def _add_powers(
+    utilization: Doubles, change: float, traffic: Doubles, squarings: int, power: Doubles, total: Doubles
+) -> None:
+    """Add one link's (`utilization` + `change` × `traffic`)^(2^squarings) to `total`. `power` is room to work in."""
     # Optima are about 1, so that between these limits no power leaves the range of a double.
     floor = 1e-280 ** (0.5**squarings)
     ceiling = 1e280 ** (0.5**squarings)
-    means = np.empty(len(changes))
-    for option in range(-1, len(changes)):
-        total[:] = still
-        for resource in np.flatnonzero(moved != (option < 0)):
-            change = changes[option, resource]
-            for lane in range(lanes):
-                power[lane] = min(max(utilization[resource, lane] + change * traffic[lane], floor), ceiling)
-            for _ in range(squarings):
-                for lane in range(lanes):
-                    power[lane] *= power[lane]
-            for lane in range(lanes):
-                total[lane] += power[lane]
-        if option < 0:
-            still[:] = total
-            continue
-        for _ in range(squarings):
-            for lane in range(lanes):
-                total[lane] = np.sqrt(total[lane])
-        means[option] = total.mean()
-    return means
+    for matrix in range(len(total)):
+        power[matrix] = min(max(utilization[matrix] + change * traffic[matrix], floor), ceiling)
+    for _ in range(squarings):
+        for matrix in range(len(total)):
+            power[matrix] *= power[matrix]
+    for matrix in range(len(total)):
+        total[matrix] += power[matrix]

@@ -1,10 +1,16 @@
-"""A smooth stand-in for the mean score, with a penalty on a performance ratio above a limit."""
+"""A smooth stand-in for the mean score, with a penalty on a performance ratio above a limit.
+
+A matrix's *score* is the routing's MLU over the optimal MLU. Its mean over samples is minimised as in empirical risk
+minimisation, and the limit is kept by the quadratic penalty method. A value with its gradient costs destinations ×
+links × matrices, and with a limit also what the smooth ratio costs.
+"""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from netmodel.loads import place_of
 from netmodel.network import Bools, Floats
 from optimizer.descent.joint import Descent
 from optimizer.descent.objective import Objective
@@ -15,8 +21,13 @@ from optimizer.problem import Problem
 
 # The MLU is smoothed to a norm of at most this power of two.
 SQUARINGS = 7
-_LANES = 128
+# So many matrices are routed at once, in tables that fit in the processor's cache.
+_BATCH = 128
 _PENALTY = 5.0
+# A bound as smooth as the score lies far above the ratio, and would bind where the ratio does not. So its inverse
+# temperature is this many times the score's, up to the highest that any descent uses.
+_COLDER = 4
+_COLDEST = 2048
 
 
 @dataclass(frozen=True)
@@ -41,61 +52,79 @@ class MeanScore(Objective):
     def __init__(self, goal: FitGoal, dags: Bools) -> None:
         super().__init__(goal.problem, dags)
         self._goal = goal
-        rows = goal.samples.reshape(-1, goal.samples.shape[2])
-        # Blocks of matrices whose tables fit in the processor's cache.
-        self._sent = [rows[:, at : at + _LANES].astype(np.float32, order="C") for at in range(0, rows.shape[1], _LANES)]
-        self._draw = (1 / goal.problem.capacity).astype(np.float32)
-        self._detours = goal.lie_cost * ~shortest_path_dags(goal.problem.network)
-        self._tolls = self._detours[self.destinations, self.links]
+        sent = goal.samples.reshape(-1, goal.samples.shape[2])  # [place, matrix]
+        self._batches = [
+            sent[:, first : first + _BATCH].astype(np.float32, order="C") for first in range(0, sent.shape[1], _BATCH)
+        ]
+        self._per_unit = (1 / goal.problem.capacity).astype(np.float32)
+        # A share off the shortest paths takes a lie. [destination, link] what it is charged, and the same by arc.
+        self._link_tolls = goal.lie_cost * ~shortest_path_dags(goal.problem.network)
+        self._arc_tolls = self._link_tolls[self.destinations, self.links]
 
-    def __call__(self, point: Floats, sharpness: float, power: float) -> tuple[float, Floats]:
+    def __call__(self, point: Floats, inverse_temperature: float, power: float) -> tuple[float, Floats]:
+        """(value, gradient). What `marginal_costs` needs of this point is kept."""
         shares = point[: len(self.arcs)]
-        self._last = shares.copy(), min(SQUARINGS, round(math.log2(sharpness)))
-        score, slopes, _ = self._score(self.arcs)
-        self._total = score + self._tolls @ shares
+        self._shares = shares.copy()
+        self._squarings = min(SQUARINGS, round(math.log2(inverse_temperature)))
+        score, score_gradient, _ = self._score(self.arcs)
+        self._total = score + self._arc_tolls @ shares
         value = math.log(self._total)
-        slope = np.zeros(len(point))
+        gradient = np.zeros(len(point))
+        gradient[: len(shares)] = (score_gradient + self._arc_tolls) / self._total
+
+        # The penalty's derivative by the logarithm of the ratio.
         self._multiplier = 0.0
-        slope[: len(shares)] = (slopes + self._tolls) / self._total
         if self._goal.limit < math.inf:
-            # A blunt bound lies far above the ratio, and would bind where the ratio does not.
-            ratio, ratio_slope = super().__call__(point, min(4 * sharpness, 2048), min(4 * power, 2048))
-            excess = max(0.0, ratio - math.log(self._goal.limit))
+            colder = min(_COLDER * inverse_temperature, _COLDEST)
+            log_ratio, ratio_gradient = super().__call__(point, colder, min(_COLDER * power, _COLDEST))
+            excess = max(0.0, log_ratio - math.log(self._goal.limit))
             self._multiplier = 2 * _PENALTY * excess
             value += _PENALTY * excess**2
-            slope += self._multiplier * ratio_slope
-        return value, slope
+            gradient += self._multiplier * ratio_gradient
+        return value, gradient
 
     def marginal_costs(self) -> tuple[Floats, Floats]:
-        network = self.problem.network
-        first = np.arange(len(network.prefixes))[:, None] * len(network.routers)
-        columns = np.broadcast_arrays(first + network.tails, first + network.heads, self.problem.resources)
-        _, slopes, pressure = self._score(np.stack(columns, axis=2).reshape(-1, 3).astype(np.uint32), pressed=True)
-        costs = (slopes.reshape(len(first), -1) + self._detours) / self._total
-        pressure = pressure.reshape(len(first), -1) / self._total
+        """As `Objective.marginal_costs`, at the last point."""
+        destinations = len(self.problem.network.prefixes)
+        _, gradient, pressure = self._score(self._all_arcs(), with_pressure=True)
+        costs = (gradient.reshape(destinations, -1) + self._link_tolls) / self._total
+        pressure = pressure.reshape(destinations, -1) / self._total
         if self._multiplier:
             ratio_costs, ratio_pressure = super().marginal_costs()
-            return costs + self._multiplier * ratio_costs, pressure + self._multiplier * ratio_pressure
+            costs = costs + self._multiplier * ratio_costs
+            pressure = pressure + self._multiplier * ratio_pressure
         return costs, pressure
 
-    def _score(self, probes: Indices, *, pressed: bool = False) -> tuple[float, Floats, Floats]:
-        """At the last point: (mean smooth MLU, its derivative by each probe's share, the routers' pressure)."""
-        shares, squarings = self._last
+    def _all_arcs(self) -> Indices:
+        """Like `arcs`, but for every destination and link, whether in the DAGs or not."""
+        network = self.problem.network
+        destinations = np.arange(len(network.prefixes))[:, None]
+        tails = place_of(network, network.tails, destinations)
+        heads = place_of(network, network.heads, destinations)
+        resources = np.broadcast_to(self.problem.resources, tails.shape)
+        return np.stack([tails, heads, resources], axis=2).reshape(-1, 3).astype(np.uint32)
+
+    def _score(self, arcs: Indices, *, with_pressure: bool = False) -> tuple[float, Floats, Floats]:
+        """At the last point: (mean smooth MLU, its gradient by the shares of `arcs`, [place] pressure).
+
+        A place's *pressure* is its traffic, with each matrix weighted by the sum of its prices.
+        """
         total = 0.0
-        slopes = np.zeros(len(probes))
-        pressure = np.zeros(len(self._sent[0]))
-        for sent in self._sent:
+        gradient = np.zeros(len(arcs))
+        pressure = np.zeros(len(self._batches[0]))
+        for sent in self._batches:
             traffic = sent.copy()
             onward = np.empty_like(sent)
-            utilization, price = np.empty((2, len(self._draw), sent.shape[1]), np.float32)
-            kernel.spread_traffic(self.arcs, shares, self._draw, traffic, utilization)
-            total += kernel.smooth_mlu(utilization, squarings, self._draw, price)
-            kernel.onward_prices(self.arcs, shares, price, onward)
-            kernel.add_slopes(probes, traffic, price, onward, slopes)
-            if pressed:
+            utilization = np.empty((len(self._per_unit), sent.shape[1]), np.float32)
+            price = np.empty_like(utilization)
+            kernel.spread_traffic(self.arcs, self._shares, self._per_unit, traffic, utilization)
+            total += kernel.smooth_mlu(utilization, self._squarings, self._per_unit, price)
+            kernel.onward_prices(self.arcs, self._shares, price, onward)
+            kernel.add_gradient(arcs, traffic, price, onward, gradient)
+            if with_pressure:
                 pressure += traffic @ price.sum(axis=0)
         count = self._goal.samples.shape[2]
-        return total / count, slopes / count, pressure / count
+        return total / count, gradient / count, pressure / count
 
 
 class ScoreDescent(Descent):

@@ -1,4 +1,10 @@
-"""The traffic matrices that a routing is fitted to: a series, and noisy copies that stand for its future."""
+"""The traffic matrices that a routing is fitted to: a series, and noisy copies that stand for its future.
+
+Fitted to the series alone, a routing would rely on patterns that do not recur. The copies are data augmentation against
+that. Each matrix of the series costs one linear program, for its optimum.
+"""
+
+import math
 
 import numpy as np
 
@@ -19,10 +25,13 @@ def draw_samples(series: Problem, noise: float, seed: int) -> Floats:
     Copies are not scaled again, as an optimum only weighs its matrix in the mean.
     """
     tight = series.tight_matrices
-    sigma = noise * (tight / tight.sum(axis=1, keepdims=True)).std(axis=0).sum()
-    plain = tight[np.linspace(0, len(tight), min(len(tight), _MOST), endpoint=False).astype(int)]
+    parts_of_traffic = tight / tight.sum(axis=1, keepdims=True)
+    sigma = noise * parts_of_traffic.std(axis=0).sum()
+    evenly_spaced = np.linspace(0, len(tight), min(len(tight), _MOST), endpoint=False).astype(int)
+    plain = tight[evenly_spaced]
     if not sigma:
         return by_router(series, plain)
-    plain = np.tile(plain, (-(-_FEWEST // len(plain)), 1))
+    repeats = math.ceil(_FEWEST / len(plain))
+    plain = np.tile(plain, (repeats, 1))
     factors = np.random.default_rng(seed).lognormal(-(sigma**2) / 2, sigma, plain.shape)
     return by_router(series, np.vstack([plain, plain * factors]))

@@ -1,8 +1,14 @@
-"""The steps from a goal to a routing in whole next hops."""
+"""The steps from a goal to a routing in whole next hops: descend, round, and polish.
+
+The mean score is not convex in the splits, and which way the links point is a combinatorial choice. So this is a
+multi-start local search. A fit makes up to nine descents and a refit two, each of some hundred evaluations of
+`objective` per stage.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,13 +23,24 @@ from optimizer.problem import Problem
 from optimizer.rounding.batches import round_splits
 from optimizer.rounding.limits import HopLimits
 
-# Links turn most easily in blunt stages. These also undo a good start, so that gets only sharp ones.
-_BLUNT = (4, 4, 8, 8, 16, 32, 64, 128)
-_SHARP = (16, 32, 64, 128)
+# Schedules of inverse temperatures. Links turn most easily while it is hot, but heat also undoes a good start.
+_FROM_HOT = (4, 4, 8, 8, 16, 32, 64, 128)
+_FROM_WARM = (16, 32, 64, 128)
+_REFIT = (16, 128)
+# Of each `Stage`.
 _EAGERNESS = (1.0, 0.3, 0.1)
 _STEPS = 100
+# The series is cut into so many stretches of time, and the optimum for each is a start.
 _PARTS = 6
 _NEGLIGIBLE_SHARE = 1e-5
+
+
+class _Start(NamedTuple):
+    """Without `shares`, the descent starts near ECMP."""
+
+    dags: Bools
+    shares: Floats | None
+    schedule: tuple[int, ...]
 
 
 def descend(
@@ -49,7 +66,9 @@ class FitSearch:
             return self.polished(goal, shares, clock)
         # To mend the routing in use changes less, and is often as good.
         polish = Polish(goal, self.limits, self.before)
-        return min(polish.run(self.before, clock.part(0.5)), polish.run(shares, clock), key=polish.cost)
+        mended = polish.run(self.before, clock.part(0.5))
+        fresh = polish.run(shares, clock)
+        return min(mended, fresh, key=polish.cost)
 
     def ideal(self, goal: FitGoal, clock: Clock) -> tuple[Bools, Point]:
         """The best of several descents. Which way the links point is what traps a single one."""
@@ -71,17 +90,25 @@ class FitSearch:
             return shares
         return Polish(goal, self.limits, self.before, cuts).run(shares, clock)
 
-    def _starts(self, series: Problem) -> list[tuple[Bools, Floats | None, tuple[int, ...]]]:
-        """(DAGs, shares, schedule): around the optima for the series and its parts, and around shortest paths."""
-        network = series.network
+    def _starts(self, series: Problem) -> list[_Start]:
+        """Around the optima for the series and its parts, and around shortest paths."""
         tight = series.tight_matrices
 
         def best_for(matrices: Floats) -> Floats:
-            return series.optimum.shares(series.matrix(matrices.mean(axis=0)).rates)
+            mean = series.matrix(matrices.mean(axis=0))
+            return series.optimum.shares(mean.rates)
 
-        mean = best_for(tight)
+        def around(shares: Floats, schedule: tuple[int, ...]) -> _Start:
+            return _Start(dags_around(series.network, shares), shares, schedule)
+
+        for_whole = best_for(tight)
         if self.before is not None:
-            return [(dags_around(network, shares), shares, _SHARP[::3]) for shares in (self.before, mean)]
+            return [around(self.before, _REFIT), around(for_whole, _REFIT)]
+        whole = around(for_whole, _FROM_WARM)
         parts = np.array_split(tight, _PARTS) if len(tight) >= _PARTS else []
-        near = [(dags_around(network, shares), shares, _SHARP) for shares in (mean, *map(best_for, parts))]
-        return [*near, (near[0][0], None, _BLUNT), (series.dags, None, _BLUNT)]
+        return [
+            whole,
+            *(around(best_for(part), _FROM_WARM) for part in parts),
+            _Start(whole.dags, None, _FROM_HOT),
+            _Start(series.dags, None, _FROM_HOT),
+        ]

@@ -26,19 +26,19 @@ def test_the_gradient_matches_finite_differences(limit, shared):
     network = share_capacity(load_network("topozoo/Abilene")) if shared else random_network(1, size=6)
     descent, start, _ = descent_on(network, limit)
     point = descent.flatten(start)
-    _, slope = descent.objective(point, 8, 8)
+    _, gradient = descent.objective(point, 8, 8)
     for seed in range(3):
         step = 5e-4 * point * np.random.default_rng(seed).standard_normal(len(point))
         above, below = (descent.objective(point + sign * step, 8, 8)[0] for sign in (1, -1))
-        assert slope @ step == pytest.approx((above - below) / 2, rel=0.02, abs=1e-6)
+        assert gradient @ step == pytest.approx((above - below) / 2, rel=0.02, abs=1e-6)
 
 
 def test_marginal_costs_extend_the_gradient_to_all_links():
     descent, start, _ = descent_on(random_network(1, size=6), limit=1.0)
     objective = descent.objective
-    _, slope = objective(descent.flatten(start), 8, 8)
+    _, gradient = objective(descent.flatten(start), 8, 8)
     costs, _ = descent.marginal_costs(start, 8)
-    assert costs[objective.destinations, objective.links] == pytest.approx(slope[: len(objective.links)], abs=1e-4)
+    assert costs[objective.destinations, objective.links] == pytest.approx(gradient[: len(objective.links)], abs=1e-4)
 
 
 def test_the_smooth_score_lies_just_above_the_exact_one():
