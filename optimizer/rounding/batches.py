@@ -1,4 +1,9 @@
-"""Ratio-aware rounding: fix routers in batches, and let the others make up for each batch."""
+"""Ratio-aware rounding: fix routers in batches, and let the others make up for each batch.
+
+Weighted ECMP splits only into whole next hops, and if every router rounds by itself the errors add up on the busiest
+links. This is iterative rounding, or "relax and fix": round a few routers, descend again over the splits that are still
+free, and repeat. A pass costs a dozen short descents. Further passes are a large-neighbourhood search.
+"""
 
 from dataclasses import replace
 
@@ -13,15 +18,17 @@ from optimizer.rounding.limits import HopLimits
 from optimizer.rounding.nearest import nearest
 
 _BATCHES = 12
-_SHARPNESS = 2048
+_INVERSE_TEMPERATURE = 2048
 _STEPS = 80
-# At the busiest router. Quieter ones get coarser splits, and so fewer lies.
+# What a next hop costs in squared error, at the busiest router. Quieter ones get coarser splits, and so fewer lies.
 _HOP_COST = 2e-8
 # For a second try. The paper's running example needs it to come within 0.1% of the golden section.
 _FINE_HOP_COST = 2e-9
 # A rounding that loses less than this fraction of the ideal ratio is not worth more time, nor more lies.
 _GOOD_ENOUGH = 1e-3
 _PASSES = 8
+# No router counts as quieter than this fraction of the busiest.
+_QUIETEST = 1e-3
 
 
 def round_splits(descent: Descent, ideal: Point, limits: HopLimits, clock: Clock) -> Point:
@@ -57,7 +64,7 @@ def _round_in_passes(
         if clock.expired or best.value <= ideal.value * (1 + _GOOD_ENOUGH):
             break
         free = descent.choosing & (random.random(descent.choosing.shape) < 0.5)
-        freed = descent.run(best, [_SHARPNESS], clock.quiet(), _STEPS, ~free)
+        freed = descent.run(best, [_INVERSE_TEMPERATURE], clock.quiet(), _STEPS, ~free)
         freed = replace(freed, shares=np.where(free[:, tails], freed.shares, best.shares))
         trial = _round_in_batches(descent, freed, free, limits, hop_cost, clock)
         # A pass that ran out of time still carries the value that it had before its last routers were rounded.
@@ -72,17 +79,20 @@ def _round_in_batches(
     """The busiest `free` routers go first, while most is left to compensate."""
     network = descent.problem.network
     traffic = router_traffic(network, point.shares, descent.problem.base.rates) * descent.choosing
-    weight = np.maximum(traffic / max(traffic.max(), 1e-300), 1e-3)
+    weight = np.maximum(traffic / max(traffic.max(), 1e-300), _QUIETEST)
     hop_costs = hop_cost / weight**2
     order = np.argsort(-(weight * free), axis=None, kind="stable")[: free.sum()]
-    cuts = np.unique(np.ceil(len(order) * np.linspace(0, 1, _BATCHES + 1)[1:] ** 2).astype(int))
+    # The batches grow as the routers get quieter.
+    parts_done = np.linspace(0, 1, _BATCHES + 1)[1:] ** 2
+    ends = np.unique(np.ceil(len(order) * parts_done).astype(int))
     frozen = ~free
-    for number, cut in enumerate(cuts, start=1):
-        clock.report(f"rounding: batch {number} of {len(cuts)}")
-        frozen.flat[order[: None if clock.expired else cut]] = True
+    for number, end in enumerate(ends, start=1):
+        clock.report(f"rounding: batch {number} of {len(ends)}")
+        # Once time is up, all that are left make one batch.
+        frozen.flat[order if clock.expired else order[:end]] = True
         rounded = nearest(network, point.shares, limits.virtual_links, limits.max_next_hops, hop_costs)
         shares: Floats = np.where((frozen & free)[:, network.tails], rounded, point.shares)
-        point = descent.run(replace(point, shares=shares), [_SHARPNESS], clock.quiet(), _STEPS, frozen)
+        point = descent.run(replace(point, shares=shares), [_INVERSE_TEMPERATURE], clock.quiet(), _STEPS, frozen)
         # The descent returns frozen shares only to within rounding error.
         point = replace(point, shares=np.where(frozen[:, network.tails], shares, point.shares))
         if frozen.all():

@@ -1,4 +1,8 @@
-"""How many lies a routing needs. The lie compiler follows the same rule, and a test holds the two equal."""
+"""How many lies a routing needs. The lie compiler follows the same rule, and a test holds the two equal.
+
+A search counts lies after every move, and cannot wait for the compiler to build them. One pass outward from the
+destination gives the count, at a cost of one step per link.
+"""
 
 from typing import NamedTuple
 
@@ -38,15 +42,19 @@ def lies_toward(ospf: Ospf, destination: int, counts: Ints, cut: Ints) -> int:
     inherits one next hop on each shortest path with the deepest cut, unless it undercuts. Every other is a lie.
     """
     starts, links, heads, shortest, outward = ospf
-    lies = cut[outward[destination, 0]] = 0
+    owner = outward[destination, 0]
+    cut[owner] = 0
+    lies = 0
     for rank in range(1, len(cut)):
         router = outward[destination, rank]
-        deepest = inherited = 0
+        deepest = 0
+        inherited = 0
         for index in range(starts[router], starts[router + 1]):
             link = links[index]
             lies += counts[link]
             if shortest[destination, link]:
-                depth = cut[heads[link]] + (counts[link] == 0)
+                unwanted = counts[link] == 0
+                depth = cut[heads[link]] + unwanted
                 if depth > deepest:
                     deepest = depth
                     inherited = 0

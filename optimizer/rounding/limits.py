@@ -22,10 +22,14 @@ class HopLimits:
         """None for ideal fractions, which can keep no limit."""
         if virtual_links is not None:
             return cls(virtual_links, max_next_hops)
-        return None if max_next_hops == MAX_NEXT_HOPS and max_lies is None else cls(max_next_hops - 1, max_next_hops)
+        if max_next_hops == MAX_NEXT_HOPS and max_lies is None:
+            return None
+        # The other limits need whole next hops, of which one link may then have all.
+        return cls(max_next_hops - 1, max_next_hops)
 
     @property
     def per_link(self) -> int:
+        """The most next hops on one link: its own, and the virtual ones."""
         return min(self.virtual_links + 1, self.max_next_hops)
 
     def allow(self, counts: Floats | Ints) -> Bools:

@@ -1,11 +1,20 @@
-"""Round splits to whole next hops, router by router, with no regard to the ratio."""
+"""Round splits to whole next hops, router by router, with no regard to the ratio.
+
+This is apportionment by Webster's method: scale a router's shares, and round each to the nearest whole number. Of all
+the scales tried, each router keeps the one with the least squared error. A scale costs destinations × links, and eight
+are tried for each next hop that a link may have.
+"""
 
 import numpy as np
 
 from netmodel import Network
 from netmodel.limits import MAX_NEXT_HOPS
-from netmodel.network import Floats
+from netmodel.network import Bools, Floats
 from optimizer.graph.dags import normalized, router_totals
+
+# The largest share is tried as 1, 2, 3, … next hops and at these steps between, from the first that rounds to 1.
+_STEP = 0.125
+_LEAST_SCALE = 0.5 + _STEP
 
 
 def nearest(
@@ -19,19 +28,16 @@ def nearest(
 
     Every next hop takes a lie, so each counts as `hop_cost` [destination, router] of squared error.
     """
-    links = np.arange(len(network.links))
     largest = np.zeros((len(network.routers), len(shares)))
     np.maximum.at(largest, network.tails, shares.T)
     relative = shares / np.maximum(largest.T[:, network.tails], 1e-300)
-    # A single next hop, on the first of the largest shares, is always possible.
-    first = np.full(largest.shape, len(links))
-    np.minimum.at(first, network.tails, np.where(relative == 1, links, len(links)).T)
-    best: Floats = (first.T[:, network.tails] == links).astype(float)
+    # A single next hop is always possible.
+    best: Floats = _first_of_each_router(network, relative == 1).astype(float)
     least = router_totals(network, (best - shares) ** 2) + hop_cost
     relative = _largest(network, relative, max_next_hops)
-    # Try the largest share as 1, 2, 3, … next hops, and the steps between, with the others in proportion.
-    for top in np.arange(0.625, min(virtual_links + 1, max_next_hops) + 0.5, 0.125):
-        counts = np.rint(relative * top)
+    per_link = min(virtual_links + 1, max_next_hops)
+    for scale in np.arange(_LEAST_SCALE, per_link + 0.5, _STEP):
+        counts = np.rint(relative * scale)
         totals = router_totals(network, counts)
         rounded = normalized(network, counts)
         error = router_totals(network, (rounded - shares) ** 2) + hop_cost * totals
@@ -41,10 +47,21 @@ def nearest(
     return best
 
 
+def _first_of_each_router(network: Network, marked: Bools) -> Bools:
+    """`marked` [destination, link] with only the first mark of each router left."""
+    links = np.arange(len(network.links))
+    none = len(links)
+    first = np.full((len(network.routers), len(marked)), none)
+    np.minimum.at(first, network.tails, np.where(marked, links, none).T)
+    kept: Bools = first.T[:, network.tails] == links
+    return kept
+
+
 def _largest(network: Network, amounts: Floats, count: int) -> Floats:
     """`amounts` [destination, link] with all but each router's `count` largest set to zero."""
     kept = amounts.copy()
     for router in np.flatnonzero(np.bincount(network.tails) > count):
         links = np.flatnonzero(network.tails == router)
-        np.put_along_axis(kept, links[np.argsort(-amounts[:, links], kind="stable")[:, count:]], 0, axis=1)
+        largest_first = links[np.argsort(-amounts[:, links], kind="stable")]
+        np.put_along_axis(kept, largest_first[:, count:], 0, axis=1)
     return kept

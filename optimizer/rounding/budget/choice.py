@@ -1,4 +1,8 @@
-"""Choose from a front by exact performance ratios. Its estimates only decide the order of asking."""
+"""Choose from a front by exact performance ratios. Its estimates only decide the order of asking.
+
+An exact ratio can take a linear program per link. So the most promising candidate is rated first, and for each of the
+others it is enough to find one matrix under which it does worse than the best so far.
+"""
 
 from collections.abc import Sequence
 
@@ -22,19 +26,30 @@ _PER_LIE = 1e-10
 def least_ratio(problem: Problem, front: Sequence[Candidate], start: Rated, max_lies: int, clock: Clock) -> Rated:
     """Of the `front` and the routing that its search started from, the best within the budget."""
     pool = WorstMatrices(problem)
-    rated = []
+    best = None
+    least = np.inf
     if (lies := count_lies(start.routing)) is not None and lies <= max_lies:
-        rated.append((start.worst.ratio * (1 + _PER_LIE * lies), start))
+        best = start
+        least = _with_lies(start, lies)
     for candidate in sorted(affordable(front, max_lies), key=lambda candidate: candidate.value):
-        if rated and clock.expired:
+        if best and clock.expired:
             break
         clock.report(f"budget: rating a routing with {candidate.lies:,} lies")
-        if found := rated_unless_above(pool, candidate, min((key for key, _ in rated), default=np.inf), clock):
-            rated.append((found.worst.ratio * (1 + _PER_LIE * candidate.lies), found))
-    return min(rated, key=lambda pair: pair[0])[1]
+        found = rated_unless_above(pool, candidate, least, clock)
+        if found and (best is None or _with_lies(found, candidate.lies) < least):
+            best = found
+            least = _with_lies(found, candidate.lies)
+    assert best is not None
+    return best
+
+
+def _with_lies(rated: Rated, lies: int) -> float:
+    """The ratio, raised so that of two equal ones the one with fewer lies is lower."""
+    return rated.worst.ratio * (1 + _PER_LIE * lies)
 
 
 def affordable(front: Sequence[Candidate], max_lies: int) -> list[Candidate]:
+    """The candidates within the budget. If there are none, the budget is refused."""
     if (fewest := min(candidate.lies for candidate in front)) > max_lies:
         raise InputError(
             f"no routing was found within the budget of {max_lies:,} lies, as plain ECMP leaves the DAGs or has too "

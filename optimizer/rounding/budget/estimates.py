@@ -1,4 +1,9 @@
-"""What the annealing aims at, drawn up afresh around the routing that it has reached."""
+"""What the annealing aims at, drawn up afresh around the routing that it has reached.
+
+The exact performance ratio is far too slow to judge each move, so a round of annealing lowers a surrogate. For bounds,
+that is the dual bound of `descent`, with its prices held fixed. For a list of matrices, it is the MLU under a part of
+the list. Drawing it up costs a short descent over the prices, or pairs × links × matrices.
+"""
 
 import math
 from dataclasses import dataclass
@@ -11,25 +16,30 @@ from netmodel.network import Floats, Ints
 from optimizer.clock import Clock
 from optimizer.descent.joint import Descent, Point, first_prices
 from optimizer.descent.prices import price_distances
+from optimizer.exact.pool import by_router
 from optimizer.jit import Singles
 from optimizer.lp.certificate import ratios_at_most
 from optimizer.problem import Problem
 from optimizer.rounding.budget.annealing import PENALTY, Aim
 from optimizer.rounding.budget.gauges import Listed, Priced
 
+# The inverse temperatures at which prices are first fitted, and at which they follow the routing afterwards.
 _FIRST = (8, 16, 64, 256)
 _AGAIN = (256,)
 _STEPS = 20
 # A low norm across links fits the prices of all, since any may be the busiest next.
 _POWER = 4
-# As fractions of a pair's traffic.
+# `Priced.width`, as fractions of a pair's traffic.
 _WIDTH = 0.02
 _OBLIVIOUS_WIDTH = 0.001
 # With nothing known: how closely the worst matrix keeps to the tightest pairs, and the part of its largest possible
 # demand that a pair is expected to bring to a link.
 _FOCUS = 16
 _CAUTION = 0.5
+# The most matrices that a round sees.
 _MATRICES = 192
+# Added to each link's ratio, so that an idle link does not make every matrix seem nearly its worst.
+_IDLE = 0.01
 _NO_PRICES = Priced(*(np.zeros((0,) * rank, np.float32) for rank in (3, 3, 3, 1)))
 
 
@@ -57,6 +67,8 @@ class Estimate:
 
 
 class Estimator:
+    """Draws up one estimate after another along a walk. Each starts from the prices of the last."""
+
     def __init__(self, problem: Problem, fit: Fit | None, random: np.random.Generator) -> None:
         self._problem = problem
         self._random = random
@@ -69,7 +81,8 @@ class Estimator:
 
     def around(self, shares: Floats, loads: Singles, clock: Clock) -> Estimate:
         """`loads` [destination, source, resource] are those of `shares`."""
-        listed, scored = (np.tensordot(loads, sent, ((0, 1), (0, 1))) for sent in (self._matrices, self._samples))
+        listed = _utilization(loads, self._matrices)
+        scored = _utilization(loads, self._samples)
         ratios: NDArray[np.floating[Any]]
         if self._problem.matrices:
             ratios = listed.max(axis=1)
@@ -77,12 +90,18 @@ class Estimator:
         else:
             ratios, priced = self._priced(shares, loads, clock)
         # Of a long list, a round sees the matrices that are nearly the worst for some link; of the samples, any.
-        nearness = (listed / (ratios[:, None] + 0.01)).max(axis=0)
+        nearness = (listed / (ratios[:, None] + _IDLE)).max(axis=0)
         near = np.argsort(-nearness, kind="stable")
-        drawn = self._random.permutation(scored.shape[1])
-        lists = _part(self._matrices, listed, near), _part(self._samples, scored, drawn)
+        shuffled = self._random.permutation(scored.shape[1])
+        aim = Aim(
+            ratios=ratios.astype(np.float32),
+            priced=priced,
+            listed=_part(self._matrices, listed, near),
+            scored=_part(self._samples, scored, shuffled),
+            limit=self._limit,
+        )
         value = float(scored.max(axis=0).mean() if scored.size else ratios.max())
-        return Estimate(Aim(ratios.astype(np.float32), priced, *lists, self._limit), value, self._prices)
+        return Estimate(aim, value, self._prices)
 
     def _priced(self, shares: Floats, table: Singles, clock: Clock) -> tuple[Floats, Priced]:
         """([resource] each link's bound, how it moves), after the prices have followed the routing."""
@@ -90,40 +109,50 @@ class Estimator:
         schedule = _FIRST if self._fresh else _AGAIN
         start = Point(shares, self._prices)
         frozen = np.ones(table.shape[:2], bool)
-        self._prices = Descent(problem, shares > 0).run(start, schedule, clock, _STEPS, frozen, _POWER).prices
+        descent = Descent(problem, shares > 0)
+        self._prices = descent.run(start, schedule, clock, _STEPS, frozen, _POWER).prices
         self._fresh = False
         loads = table[problem.destinations, problem.sources].astype(float)
         distances = price_distances(problem, self._prices)
         ratios = ratios_at_most(loads, distances, problem.low, problem.high)
         allowance = ratios * distances
-        low, high = map(self._spread, _slopes(problem, loads, allowance, distances))
+        low, high = _gradients(problem, loads, allowance, distances)
         width = (_OBLIVIOUS_WIDTH if problem.oblivious else _WIDTH) / problem.capacity
-        return ratios, Priced(self._spread(allowance), low, high, width.astype(np.float32))
+        return ratios, Priced(self._spread(allowance), self._spread(low), self._spread(high), width.astype(np.float32))
 
     def _spread(self, by_pair: Floats) -> Singles:
         """[destination, source, any] from [pair, any]."""
-        problem = self._problem
-        table = np.zeros((*problem.network.remote.T.shape, by_pair.shape[1]), np.float32)
-        table[problem.destinations, problem.sources] = by_pair
-        return table
+        return by_router(self._problem, by_pair.T).astype(np.float32)
 
 
-def _slopes(problem: Problem, loads: Floats, allowance: Floats, distances: Floats) -> tuple[Floats, Floats]:
+def _utilization(loads: Singles, sent: Singles) -> Singles:
+    """[resource, matrix] under the matrices `sent` [destination, source, matrix]."""
+    pair_axes = (0, 1)
+    return np.tensordot(loads, sent, (pair_axes, pair_axes))
+
+
+def _gradients(problem: Problem, loads: Floats, allowance: Floats, distances: Floats) -> tuple[Floats, Floats]:
     """[pair, resource] a pair's demand in a link's worst matrix, with its load below and above the allowance.
 
-    That matrix costs 1 under the link's prices, and no demand that the network can carry costs more under any.
+    That demand is the gradient of the link's bound by the pair's load. The worst matrix costs 1 under the link's
+    prices, and no demand that the network can carry costs more under any.
     """
     low = problem.low[:, None]
     high = problem.high[:, None]
     most = 1 / distances.max(axis=1, keepdims=True)
     if not problem.oblivious:
-        cost = (np.where(loads > allowance, high, low) * distances).sum(axis=0)
+        worst = np.where(loads > allowance, high, low)
+        cost = (worst * distances).sum(axis=0)
         return np.minimum(low / cost, most), np.minimum(high / cost, most)
-    tight = (np.where(high > 0, loads, 0) / np.maximum(allowance, 1e-300)) ** _FOCUS
-    below = np.minimum(tight / np.maximum(tight.sum(axis=0), 1e-300) / distances, most)
-    return below, np.maximum(below, _CAUTION * most * (high > 0))
+    sending = high > 0
+    tightness = (np.where(sending, loads, 0) / np.maximum(allowance, 1e-300)) ** _FOCUS
+    part_of_cost = tightness / np.maximum(tightness.sum(axis=0), 1e-300)
+    below = np.minimum(part_of_cost / distances, most)
+    above = np.maximum(below, _CAUTION * most * sending)
+    return below, above
 
 
 def _part(sent: Singles, utilization: Singles, order: Ints) -> Listed:
+    """The first matrices in this `order`, as many as a round sees."""
     chosen = order[:_MATRICES]
     return Listed(sent.take(chosen, axis=2), utilization.take(chosen, axis=1), np.zeros(len(chosen), np.float32))

@@ -1,4 +1,9 @@
-"""Good routings for every number of lies. No budget enters here, so a larger one only has more to choose from."""
+"""Good routings for every number of lies. No budget enters here, so a larger one only has more to choose from.
+
+They approximate the Pareto front of lies against the aim, by the weighted-sum method: a walk anneals the aim plus a
+price per lie, and the price changes from round to round. Each of two walks makes at most 400 rounds, and a round tries
+some dozens of moves for each destination and router.
+"""
 
 import math
 from collections.abc import Iterator
@@ -18,10 +23,13 @@ from optimizer.rounding.lies import hop_counts
 from optimizer.rounding.limits import HopLimits
 from optimizer.rounding.nearest import nearest
 
-_ROUNDS = 400
+# A walk makes this many rounds for each router and destination with a choice, up to the most.
+_ROUNDS_PER_CHOICE = 4
+_MOST_ROUNDS = 400
 # A lie's price runs from this part of the gain over ECMP per router and destination, to this part of the whole gain.
 _CHEAP = 0.02
 _DEAR = 0.3
+# Even where ECMP is as good, lies must have a price.
 _LEAST_GAIN = 0.01
 # Estimates err, so a candidate stays unless one with no more lies seems better by this fraction.
 _SLACK = 0.015
@@ -40,25 +48,29 @@ def find_front(
     moves = Moves(_places(problem, plain, choosing), allowed, limits.per_link, limits.max_next_hops)
     down = Walk(problem, moves, fit, hop_counts(start), seed, clock.part(0.1))
     up = Walk(problem, moves, fit, (plain > 0).astype(np.int64), seed, clock.part(0.1))
-    best = down.here
-    free = up.here
-    gain = max(math.log(free.value / best.value), _LEAST_GAIN)
-    count = int(choosing.sum())
-    cheap = gain * _CHEAP / max(count, 1)
+    unbudgeted = down.here
+    ecmp = up.here
+    gain = max(math.log(ecmp.value / unbudgeted.value), _LEAST_GAIN)
+    choices = int(choosing.sum())
+    cheap = gain * _CHEAP / max(choices, 1)
     dear = gain * _DEAR
+    rounds = min(_MOST_ROUNDS, _ROUNDS_PER_CHOICE * choices)
+    legs = [("removing", down, cheap, dear, clock.part(0.6)), ("adding", up, dear, cheap, clock)]
     found: list[Candidate] = []
-    for walk, first, last, part in ((down, cheap, dear, clock.part(0.6)), (up, dear, cheap, clock)):
-        for done in _progress(min(_ROUNDS, 4 * count), part):
-            found = _undominated([*found, walk.round(first * (last / first) ** done, part)])
-            clock.report(f"budget: {'removing' if walk is down else 'adding'} lies, {done:.0%}")
-    return [free, *found, best]
+    for doing, walk, first_price, last_price, leg_clock in legs:
+        for done in _progress(rounds, leg_clock):
+            lie_price = first_price * (last_price / first_price) ** done
+            found = _undominated([*found, walk.round(lie_price, leg_clock)])
+            clock.report(f"budget: {doing} lies, {done:.0%}")
+    return [ecmp, *found, unbudgeted]
 
 
 def _places(problem: Problem, shares: Floats, choosing: Bools) -> Ints:
     """[any, (destination, router)] where there is a choice; the busier ones several times."""
     traffic = router_traffic(problem.network, shares, problem.base.rates)[choosing]
     relative = traffic * len(traffic) / max(traffic.sum(), 1e-300)
-    return np.repeat(np.argwhere(choosing), 1 + (2 * np.sqrt(relative)).astype(int), axis=0)
+    repeats = 1 + (2 * np.sqrt(relative)).astype(int)
+    return np.repeat(np.argwhere(choosing), repeats, axis=0)
 
 
 def _progress(rounds: int, clock: Clock) -> Iterator[float]:
@@ -67,10 +79,12 @@ def _progress(rounds: int, clock: Clock) -> Iterator[float]:
     done = 0.0
     while rounds and done <= 1 and not clock.expired:
         yield done
-        done = max(done + 1 / rounds, 1 - clock.left / whole if whole < math.inf else 0)
+        time_used = 1 - clock.left / whole if whole < math.inf else 0
+        done = max(done + 1 / rounds, time_used)
 
 
 def _undominated(candidates: list[Candidate]) -> list[Candidate]:
+    """Each once, by rising number of lies, without those that one with no more lies clearly beats."""
     kept: dict[bytes, Candidate] = {}
     least = math.inf
     for candidate in sorted(candidates, key=lambda candidate: (candidate.lies, candidate.value)):

@@ -9,14 +9,24 @@ from netmodel.network import Bools, Ints
 from optimizer.jit import Doubles, compiled
 from optimizer.rounding.lies import Ospf
 
+# The kinds of move. One that stands twice in the list is drawn twice as often.
+_RESET = 0  # back to OSPF's own next hops
+_SINGLE = 1  # one link alone
+_COARSER = 2  # half as many on every link
+_FINER = 3  # twice as many on every link, and one more
+_ADD = 4
+_SHIFT = 5  # one next hop from one link to another
+_REMOVE = 6
+_KINDS = (_RESET, _RESET, _SINGLE, _COARSER, _FINER, _ADD, _ADD, _SHIFT, _REMOVE)
+
 
 class Moves(NamedTuple):
     """`places` [any, (destination, router)] are drawn evenly. Only links `allowed` [destination, link] are used."""
 
     places: Ints
     allowed: Bools
-    per_link: int
-    per_entry: int
+    per_link: int  # the most next hops on one link
+    per_entry: int  # and in one FIB entry
 
 
 @compiled
@@ -25,37 +35,41 @@ def propose(ospf: Ospf, moves: Moves, destination: int, router: int, through: Do
 
     `through` [source] is the fraction of each source's traffic that passes the router.
     """
-    starts, links, heads, shortest, _ = ospf
-    first = starts[router]
-    degree = starts[router + 1] - starts[router]
-    place = int(np.random.random() * degree)
-    one = links[first + place]
-    other = links[first + (place + 1 + int(np.random.random() * (degree - 1))) % degree]
-    kind = int(np.random.random() * 9)
-    for index in range(first, first + degree):
-        link = links[index]
-        if kind < 2:  # Back to OSPF's own.
-            counts[link] = shortest[destination, link]
-        elif kind == 2:  # One link alone.
+    links = ospf.links[ospf.starts[router] : ospf.starts[router + 1]]
+    degree = len(links)
+    position = int(np.random.random() * degree)
+    offset = 1 + int(np.random.random() * (degree - 1))
+    one = links[position]
+    other = links[(position + offset) % degree]
+    kind = _KINDS[int(np.random.random() * len(_KINDS))]
+    for link in links:
+        if kind == _RESET:
+            counts[link] = ospf.shortest[destination, link]
+        elif kind == _SINGLE:
             counts[link] = link == one
-        elif kind == 3:  # Coarser.
+        elif kind == _COARSER:
             counts[link] = (counts[link] + (link == one)) // 2
-        elif kind == 4:  # Finer.
+        elif kind == _FINER:
             counts[link] = 2 * counts[link] + (link == one)
-    counts[one] += kind in (5, 6, 7)
-    counts[other] -= kind in (7, 8)
+    if kind in (_ADD, _SHIFT):
+        counts[one] += 1
+    if kind in (_SHIFT, _REMOVE):
+        counts[other] -= 1
 
-    divisor = total = 0
-    for index in range(first, first + degree):
-        link = links[index]
-        if counts[link] < 0 or (counts[link] and (through[heads[link]] > 0 or not moves.allowed[destination, link])):
+    divisor = 0
+    total = 0
+    for link in links:
+        leads_back = through[ospf.heads[link]] > 0
+        usable = moves.allowed[destination, link] and not leads_back
+        if counts[link] < 0 or (counts[link] and not usable):
             return False
         divisor = math.gcd(divisor, counts[link])
         total = total + counts[link]
     if not 0 < total <= moves.per_entry * divisor:
         return False
-    for index in range(first, first + degree):
-        counts[links[index]] //= divisor
-        if counts[links[index]] > moves.per_link:
+    # In lowest terms, the same splits take the fewest lies.
+    for link in links:
+        counts[link] //= divisor
+        if counts[link] > moves.per_link:
             return False
     return True

@@ -1,4 +1,8 @@
-"""What a scheme calls to keep a budget of lies."""
+"""What a scheme calls to keep a budget of lies.
+
+The scheme first finds its usual routing. `front` anneals from there to good routings with every number of lies, and
+`choice` takes the best that the budget allows.
+"""
 
 from dataclasses import dataclass
 from typing import cast
@@ -39,6 +43,7 @@ class Budget:
         # Each of the two walks takes a step to set out.
         if searching.sparing(2).expired and (found := self._at_once(problem, start, allowed, clock)):
             return found
+        # Imported here so that a scheme without a budget does not wait for Numba.
         from optimizer.rounding.budget.choice import least_ratio
         from optimizer.rounding.budget.front import find_front
 

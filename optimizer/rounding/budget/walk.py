@@ -39,16 +39,15 @@ class Candidate:
 
 
 class Walk:
+    """Sets out from the next hops `counts` [destination, link]."""
+
     def __init__(self, problem: Problem, moves: Moves, fit: Fit | None, counts: Ints, seed: int, clock: Clock) -> None:
         self._network = problem.network
         self._moves = moves
         self._ospf = Ospf.of(problem.network)
         self._random = np.random.default_rng(seed)
         self._estimator = Estimator(problem, fit, self._random)
-        destinations, routers = problem.network.remote.T.shape
-        draw = (1 / problem.capacity).astype(np.float32)
-        loads = np.zeros((destinations, routers, len(draw)), np.float32)
-        self._tables = Tables(problem.resources, draw, counts.copy(), loads, np.zeros((destinations, routers, routers)))
+        self._tables = Tables.of(problem)
         self._move_to(counts)
         self._estimate = self._estimated(clock)
         # The part of a whole round's moves that the next round makes.
