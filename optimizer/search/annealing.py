@@ -1,4 +1,9 @@
-"""Simulated annealing over per-direction link weights, for ECMP under a pool of matrices."""
+"""Simulated annealing over per-direction link weights, for ECMP under a pool of matrices.
+
+The best weights for ECMP are NP-hard to find. The moves are those of Fortz and Thorup's local search ("Internet Traffic
+Engineering by Optimizing OSPF Weights", 2000), and Metropolis's rule takes or refuses them. A move costs at most
+destinations × links × matrices, and mostly far less (`incremental`).
+"""
 
 import time
 from dataclasses import dataclass
@@ -10,12 +15,16 @@ from netmodel.network import Floats, Ints
 from optimizer.clock import Clock
 from optimizer.jit import compiled
 from optimizer.problem import Problem
-from optimizer.search.incremental import Graph, State, accept, evaluate, link_order, prepare
+from optimizer.search.incremental import EcmpFlows, SortedLinks, accept, evaluate, link_order, prepare
 
 # Small weights tie often, and only ties split traffic.
 _HEAVIEST = 100
 # The temperature falls, and the clock is read, after this many moves.
 _STAGE = 200
+# Of all moves, this part changes a weight at random. The others make a link tie with its router's shortest paths, but
+# those up to the second figure go one further, so that the link alone wins or loses.
+_RANDOM_MOVES = 0.3
+_UNTIED_MOVES = 0.5
 
 
 @dataclass(frozen=True)
@@ -28,6 +37,14 @@ class Cooling:
 
     temperature: tuple[float, float]
     smoothing: tuple[float, float]
+
+    def at(self, done: float) -> tuple[float, float]:
+        """(temperature, smoothing) when this fraction of the search is done."""
+
+        def between(first: float, last: float) -> float:
+            return float(first * (last / first) ** done)
+
+        return between(*self.temperature), between(*self.smoothing)
 
 
 HOT = Cooling(temperature=(0.002, 0.0002), smoothing=(2, 0.2))
@@ -45,11 +62,12 @@ def anneal(
     problem: Problem,
     weights: Ints,
     pool: Floats,
-    mean: bool,
     moves: int,
     cooling: Cooling,
     random: np.random.Generator,
     clock: Clock,
+    *,
+    mean: bool = False,
 ) -> Ints:
     """The weights with the least largest, or `mean`, MLU seen for a pool [destination, router, matrix]."""
     graph, now, trial = prepare(problem, weights, pool)
@@ -61,18 +79,19 @@ def anneal(
         if clock.expired:
             break
         # Short of time, it is better to cool faster than to stop while hot.
-        done = max(made / moves, (time.monotonic() - began) / allowed if made else 0)
-        temperature, smoothing = (a * (b / a) ** done for a, b in (cooling.temperature, cooling.smoothing))
-        least = _walk(graph, now, trial, best, least, mean, min(_STAGE, moves - made), temperature, smoothing, random)
+        time_used = (time.monotonic() - began) / allowed if made else 0
+        temperature, smoothing = cooling.at(max(made / moves, time_used))
+        stage = min(_STAGE, moves - made)
+        least = _walk(graph, now, trial, best, least, mean, stage, temperature, smoothing, random)
     found: Ints = best[np.argsort(link_order(problem))]
     return found
 
 
 @compiled
 def _walk(
-    graph: Graph,
-    now: State,
-    trial: State,
+    graph: SortedLinks,
+    now: EcmpFlows,
+    trial: EcmpFlows,
     best: Ints,
     least: float,
     mean: bool,
@@ -89,6 +108,7 @@ def _walk(
     for _ in range(moves):
         router = _propose(graph, now, trial.weights, random)
         if not evaluate(graph, now, trial, router):
+            # A move that shifts no traffic is free, and lets the search cross plateaus.
             accept(now, trial)
             continue
         value, norm = _cost(trial.utilization, mean, room)
@@ -96,8 +116,10 @@ def _walk(
             least = value
             for link in range(len(best)):
                 best[link] = trial.weights[link]
-        if value + smoothing * norm <= cost * (1 - temperature * np.log(1 - random.random())):
-            cost = value + smoothing * norm
+        trial_cost = value + smoothing * norm
+        tolerated = cost * (1 - temperature * np.log(1 - random.random()))
+        if trial_cost <= tolerated:
+            cost = trial_cost
             accept(now, trial)
         else:
             for link in range(graph.first[router], graph.first[router + 1]):
@@ -109,7 +131,8 @@ def _walk(
 def _cost(utilization: Floats, mean: bool, room: Floats) -> tuple[float, float]:
     """(the MLU, the 8-norm): each the mean over the matrices, or else taken over all of them at once."""
     if not mean or utilization.shape[1] == 1:
-        peak = total = 0.0
+        peak = 0.0
+        total = 0.0
         for value in utilization.reshape(-1):
             peak = max(peak, value)
             total += value**8
@@ -122,7 +145,8 @@ def _cost(utilization: Floats, mean: bool, room: Floats) -> tuple[float, float]:
             value = utilization[resource, matrix]
             peaks[matrix] = max(peaks[matrix], value)
             totals[matrix] += value**8
-    peak = total = 0.0
+    peak = 0.0
+    total = 0.0
     for matrix in range(len(peaks)):
         peak += peaks[matrix]
         total += np.sqrt(np.sqrt(np.sqrt(totals[matrix])))
@@ -130,7 +154,7 @@ def _cost(utilization: Floats, mean: bool, room: Floats) -> tuple[float, float]:
 
 
 @compiled
-def _propose(graph: Graph, now: State, weights: Ints, random: np.random.Generator) -> int:
+def _propose(graph: SortedLinks, now: EcmpFlows, weights: Ints, random: np.random.Generator) -> int:
     """Change `weights` out of one router, which is returned.
 
     Fortz and Thorup's two moves: another weight for one link, or other next hops toward one destination.
@@ -141,21 +165,27 @@ def _propose(graph: Graph, now: State, weights: Ints, random: np.random.Generato
     distance = now.distance[destination]
     shares = now.shares[destination]
     kind = random.random()
-    if kind < 0.3 or distance[router] == 0:
+    untied = kind < _UNTIED_MOVES
+    if kind < _RANDOM_MOVES or distance[router] == 0:
+        # Mostly a small step, and at most about half the weight.
         step = 1 + int(random.random() ** 2 * (2 + weights[link] / 2))
-        weights[link] = min(max(weights[link] + (step if random.random() < 0.5 else -step), 1), _HEAVIEST)
+        if random.random() >= 0.5:
+            step = -step
+        weights[link] = min(max(weights[link] + step, 1), _HEAVIEST)
     elif shares[link]:
         # Raise it until it ties with the best other way, or until it loses.
         other = distance[router] + _HEAVIEST
         for rival in range(graph.first[router], graph.first[router + 1]):
             if rival != link:
                 other = min(other, distance[graph.heads[rival]] + weights[rival])
-        lose = other == distance[router] or kind < 0.5
+        ties_already = other == distance[router]
+        lose = ties_already or untied
         weights[link] = min(weights[link] + other - distance[router] + lose, _HEAVIEST)
     else:
         # Lower it until it ties, or wins. What is missing below weight 1 is added to the router's other links.
-        wanted = distance[router] - distance[graph.heads[link]] - (kind < 0.5)
+        wanted = distance[router] - distance[graph.heads[link]] - untied
+        missing = max(1 - wanted, 0)
         for rival in range(graph.first[router], graph.first[router + 1]):
-            weights[rival] = min(weights[rival] + max(1 - wanted, 0), _HEAVIEST)
+            weights[rival] = min(weights[rival] + missing, _HEAVIEST)
         weights[link] = min(max(wanted, 1), _HEAVIEST)
     return int(router)

@@ -3,6 +3,8 @@
 Splits φ and the fractions f of each demand that reach each router are written as logarithms,
 which makes their products convex. Only "a router's splits sum to at least 1" is not; each
 iteration replaces it by its monomial approximation at the splits of the iteration before.
+That is the usual condensation of a signomial program, and it ends in a local optimum. Each
+iteration is a conic program with an exponential cone for each pair and arc: routers² × links.
 """
 
 from collections.abc import Iterator
@@ -12,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from netmodel import SolverError
-from netmodel.loads import unit_flows
+from netmodel.loads import place_of, unit_flows
 from netmodel.network import Floats, Ints
 from optimizer.clock import Clock
 from optimizer.descent.joint import first_point
@@ -22,8 +24,12 @@ from optimizer.lp.highs import OutOfTimeError
 from optimizer.problem import Problem
 
 _MOST_ITERATIONS = 100
+# The iterations end when one lowers the bound by less than this fraction.
 _LEAST_GAIN = 1e-4
+# A share of zero has no logarithm.
 _LEAST_SHARE = 1e-5
+# A pair that sends a router less than this part of its traffic does not reach it.
+_UNREACHED = 1e-13
 _SETTINGS = {"min_switch_step_length": 1e-3, "tol_gap_abs": 1e-5, "tol_gap_rel": 1e-5, "tol_feas": 1e-6}
 
 
@@ -39,7 +45,8 @@ def iterate(problem: Problem, clock: Clock) -> Iterator[tuple[Floats, float]]:
     """(splits, the program's bound on their ratio) after each iteration."""
     network = problem.network
     destinations, links = np.nonzero(problem.dags)
-    routers = np.unique(destinations * len(network.routers) + network.tails[links], return_inverse=True)[1]
+    # [arc] a number for its tail and destination. The shares of arcs with one number sum to 1.
+    _, groups = np.unique(place_of(network, network.tails[links], destinations), return_inverse=True)
     shares = first_point(problem, problem.dags).shares
     log_shares = cvxpy.Variable(len(links))
     ratio = cvxpy.Variable()
@@ -47,9 +54,11 @@ def iterate(problem: Problem, clock: Clock) -> Iterator[tuple[Floats, float]]:
     before = np.inf
     for _ in range(_MOST_ITERATIONS):
         now = shares[destinations, links]
-        exponents = _gather(routers, routers.max() + 1, now)
+        # The monomial that touches a sum of shares at `now` has those shares as its exponents.
+        exponents = _gather(groups, groups.max() + 1, now)
+        sums_to_one = exponents @ log_shares >= exponents @ np.log(now)
         try:
-            bound = _solve_one(ratio, [*fixed, exponents @ log_shares >= exponents @ np.log(now)], clock)
+            bound = _solve_one(ratio, [*fixed, sums_to_one], clock)
         except OutOfTimeError:
             return
         shares = np.zeros_like(shares)
@@ -79,13 +88,16 @@ def _flow_constraints(
     size = len(problem.network.routers)
     destinations, links = np.nonzero(problem.dags)
     visits = np.array([unit_flows(network, row).visits for row in shares])
-    reaches = (visits > 1e-13)[problem.destinations, problem.sources]
+    reaches = (visits > _UNREACHED)[problem.destinations, problem.sources]
     # One term for each pair and each arc of its destination's DAG that the pair's traffic can enter.
-    pairs, arcs = np.nonzero((problem.destinations[:, None] == destinations) & reaches[:, network.tails[links]])
+    in_own_dag = problem.destinations[:, None] == destinations
+    pairs, arcs = np.nonzero(in_own_dag & reaches[:, network.tails[links]])
     tails = network.tails[links[arcs]]
     heads = network.heads[links[arcs]]
+    # The terms that do not end at the destination, and those that do not start at the source, where f is 1.
     onward = np.flatnonzero(heads != network.owners[destinations[arcs]])
     inner = np.flatnonzero(tails != problem.sources[pairs])
+    # There is one unknown f for each pair and each router that it passes on the way.
     places, at_head = np.unique(pairs[onward] * size + heads[onward], return_inverse=True)
 
     log_fractions = cvxpy.Variable(max(len(places), 1))

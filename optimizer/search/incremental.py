@@ -1,5 +1,9 @@
 """ECMP's utilization under a pool of matrices, kept current while one router's weights change at a time.
 
+Routing every matrix afresh after each move would take nearly all of a search's time. As in Fortz and Thorup's search,
+shortest paths and loads are repaired instead, at a cost of at most links × matrices for each destination affected.
+The loads are those of `netmodel.loads`, and a test holds the two equal.
+
 A change touches few destinations, and for each only the routers downstream of one whose next hops
 changed. With P and P' a destination's shares before and after, and x the traffic that passed each
 router, that traffic changes by δ = (P' − P)ᵀx + P'ᵀδ: one pass, from the farthest router inward.
@@ -14,20 +18,21 @@ from optimizer.jit import Indices, compiled
 from optimizer.problem import Problem
 from optimizer.search.weights import ecmp_utilization
 
+# Farther than any path, with room to add weights to it.
 _FAR = 2**40
 
 
-class Graph(NamedTuple):
+class SortedLinks(NamedTuple):
     """Links are sorted by tail: a router's are `first[router]` up to `first[router + 1]`."""
 
     first: Indices
     tails: Ints
     heads: Indices
     resources: Ints
-    draws: Floats  # [link] the utilization that one unit of traffic causes
+    utilization_per_unit: Floats  # [link] the utilization that one unit of traffic causes
 
 
-class State(NamedTuple):
+class EcmpFlows(NamedTuple):
     """The prefixes of one router count as one destination."""
 
     weights: Ints  # [link]
@@ -41,29 +46,36 @@ class State(NamedTuple):
 
 
 def link_order(problem: Problem) -> Ints:
-    """[link of a `Graph`] its position in the network."""
+    """[link of a `SortedLinks`] its position in the network."""
     return np.argsort(problem.network.tails, kind="stable")
 
 
-def prepare(problem: Problem, weights: Ints, pool: Floats) -> tuple[Graph, State, State]:
-    """(the graph, the state under `weights`, room for a trial) for a pool [prefix, router, matrix]."""
+def prepare(problem: Problem, weights: Ints, pool: Floats) -> tuple[SortedLinks, EcmpFlows, EcmpFlows]:
+    """(the links, the flows under `weights`, room for a trial) for a pool [prefix, router, matrix]."""
     network = problem.network
     links = link_order(problem)
     tails = network.tails[links]
     resources = problem.resources[links]
     first = np.searchsorted(tails, np.arange(len(network.routers) + 1)).astype(np.uint32)
-    graph = Graph(first, tails, network.heads[links].astype(np.uint32), resources, 1 / problem.capacity[resources])
+    heads = network.heads[links].astype(np.uint32)
+    graph = SortedLinks(first, tails, heads, resources, 1 / problem.capacity[resources])
 
     owners, owner_of = np.unique(network.owners, return_inverse=True)
     sent = np.zeros((len(owners), *pool.shape[1:]))
     np.add.at(sent, owner_of, pool)
     utilization, between = ecmp_utilization(problem, weights, pool)
     distance = np.ascontiguousarray(between.T[owners], dtype=np.int64)
-    order = np.argsort(distance, axis=1, kind="stable")
-    shares = np.zeros((len(owners), len(links)))
-    flags = np.ones(len(owners), dtype=bool), np.zeros(distance.shape, dtype=bool)
-    now = State(weights[links], distance, order, shares, sent, np.zeros_like(utilization), *flags)
-    trial = State._make(array.copy() for array in now)
+    now = EcmpFlows(
+        weights=weights[links],
+        distance=distance,
+        order=np.argsort(distance, axis=1, kind="stable"),
+        shares=np.zeros((len(owners), len(links))),
+        passing=sent,
+        utilization=np.zeros_like(utilization),
+        moved=np.ones(len(owners), dtype=bool),
+        touched=np.zeros(distance.shape, dtype=bool),
+    )
+    trial = EcmpFlows._make(array.copy() for array in now)
     # From no shares at all, where traffic passes only its source, the first routing is a change like any other.
     for destination in range(len(owners)):
         _reroute(graph, now, trial, destination)
@@ -72,7 +84,7 @@ def prepare(problem: Problem, weights: Ints, pool: Floats) -> tuple[Graph, State
 
 
 @compiled
-def evaluate(graph: Graph, now: State, trial: State, router: int) -> bool:
+def evaluate(graph: SortedLinks, now: EcmpFlows, trial: EcmpFlows, router: int) -> bool:
     """Fill in `trial`, whose weights differ from `now`'s only out of `router`. False if no traffic moves."""
     first = graph.first
     heads = graph.heads
@@ -83,11 +95,14 @@ def evaluate(graph: Graph, now: State, trial: State, router: int) -> bool:
     _copy(now.utilization, trial.utilization)
     rerouted = False
     for destination in range(len(moved)):
-        away = nearest = distance[destination, router]
+        away = distance[destination, router]
+        # No router that is nearer than this, before the change and after it, can have a new distance.
+        nearest = away
         affected = False
         for link in range(first[router], first[router + 1]):
             if before[link] != after[link]:
                 onward = distance[destination, heads[link]]
+                # Only a link that was on a shortest path, or now reaches one, changes anything.
                 affected |= onward + min(before[link], after[link]) <= away
                 nearest = min(nearest, onward + after[link])
         moved[destination] = affected
@@ -98,7 +113,8 @@ def evaluate(graph: Graph, now: State, trial: State, router: int) -> bool:
 
 
 @compiled
-def accept(now: State, trial: State) -> None:
+def accept(now: EcmpFlows, trial: EcmpFlows) -> None:
+    """Make the trial that was last evaluated the present."""
     passing = now.passing
     change = trial.passing
     touched = trial.touched
@@ -128,7 +144,7 @@ def _copy(source: Floats, target: Floats) -> None:
 
 
 @compiled
-def _repair(graph: Graph, now: State, trial: State, destination: int, nearest: int) -> None:
+def _repair(graph: SortedLinks, now: EcmpFlows, trial: EcmpFlows, destination: int, nearest: int) -> None:
     """Bellman and Ford for the routers at least `nearest` away. In nearly the right order, it needs few passes."""
     first = graph.first
     heads = graph.heads
@@ -137,7 +153,8 @@ def _repair(graph: Graph, now: State, trial: State, destination: int, nearest: i
     order = trial.order[destination]
     settled = 0
     for rank in range(len(order)):
-        router = order[rank] = now.order[destination, rank]
+        router = now.order[destination, rank]
+        order[rank] = router
         away = now.distance[destination, router]
         distance[router] = away if away < nearest else _FAR
         settled += away < nearest
@@ -150,7 +167,7 @@ def _repair(graph: Graph, now: State, trial: State, destination: int, nearest: i
             for link in range(first[router], first[router + 1]):
                 least = min(least, distance[heads[link]] + weights[link])
             distance[router] = least
-            # Ranks in rising order of distance are Dijkstra's, and then the pass was the last.
+            # Sort by insertion. A pass in which no router moves up took them in Dijkstra's order, and is the last.
             again |= least == _FAR
             while rank > settled and distance[order[rank - 1]] > least:
                 order[rank] = order[rank - 1]
@@ -160,12 +177,12 @@ def _repair(graph: Graph, now: State, trial: State, destination: int, nearest: i
 
 
 @compiled
-def _reroute(graph: Graph, now: State, trial: State, destination: int) -> bool:
+def _reroute(graph: SortedLinks, now: EcmpFlows, trial: EcmpFlows, destination: int) -> bool:
     """The trial's shares for one destination, and the δ of the module's formula."""
     first = graph.first
     heads = graph.heads
     resources = graph.resources
-    draws = graph.draws
+    utilization_per_unit = graph.utilization_per_unit
     distance = trial.distance[destination]
     order = trial.order[destination]
     weights = trial.weights
@@ -177,9 +194,10 @@ def _reroute(graph: Graph, now: State, trial: State, destination: int) -> bool:
     utilization = trial.utilization
 
     def send(link: int, share: float, traffic: Floats, router: int) -> None:
+        """Add `share` of the router's row of `traffic` to the link, and to δ at its head."""
         head = heads[link]
         resource = resources[link]
-        draw = share * draws[link]
+        used = share * utilization_per_unit[link]
         if not touched[head]:
             touched[head] = True
             for matrix in range(change.shape[1]):
@@ -187,10 +205,11 @@ def _reroute(graph: Graph, now: State, trial: State, destination: int) -> bool:
         for matrix in range(change.shape[1]):
             amount = traffic[router, matrix]
             change[head, matrix] += share * amount
-            utilization[resource, matrix] += draw * amount
+            utilization[resource, matrix] += used * amount
 
     touched[:] = False
     rerouted = False
+    # (P' − P)ᵀx: the routers whose next hops changed move the traffic that they had.
     for router in range(len(order)):
         ways = 0
         for link in range(first[router], first[router + 1]):
@@ -201,6 +220,7 @@ def _reroute(graph: Graph, now: State, trial: State, destination: int) -> bool:
             if after[link] != before[link]:
                 send(link, after[link] - before[link], passing, router)
                 rerouted = True
+    # P'ᵀδ: what that adds or takes away travels on over the new next hops.
     for rank in range(len(order) - 1, 0, -1):
         router = order[rank]
         if touched[router]:

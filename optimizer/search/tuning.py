@@ -1,4 +1,9 @@
-"""The best weights that can be found for ECMP: for one matrix, for a series, or for bounds."""
+"""The best weights that can be found for ECMP: for one matrix, for a series, or for bounds.
+
+Both searches run `annealing` on a few matrices at a time. For a series those are samples, and the search has several
+starts. For bounds it is the cutting-plane method: each round's weights are attacked by the linear programs of their
+busiest links, and the worst matrices join the pool of the next round.
+"""
 
 from contextlib import suppress
 from typing import NamedTuple
@@ -8,7 +13,7 @@ import numpy as np
 from netmodel import Network
 from netmodel.network import Floats, Ints
 from optimizer.clock import Clock
-from optimizer.exact.pool import WorstMatrices, by_router, scaled_to_optimum
+from optimizer.exact.pool import TIE, WorstMatrices, by_router, scaled_to_optimum
 from optimizer.exact.worst import find_worst
 from optimizer.graph.dags import ecmp_shares
 from optimizer.lp.highs import OutOfTimeError
@@ -19,8 +24,10 @@ from optimizer.search.weights import ecmp_utilization, reweighted, search
 # Many short starts suit a small network, and one long start a large one.
 _MOST_STARTS = 8
 _MOVES_PER_LINK = 200
-# A start anneals on this many matrices of a series.
+# A start anneals on this many matrices of a series, and the best start is refined on the second number.
 _SAMPLE = 32
+_LARGE_SAMPLE = 256
+# For bounds. The first third of the rounds is hot.
 _ROUNDS = 24
 # Each round adds the worst matrices of this many links to the pool, which keeps only the most harmful.
 _LINKS = 8
@@ -36,23 +43,29 @@ def for_series(problem: Problem, moves: int, seed: int, clock: Clock) -> Network
     series = _shuffled_series(problem, random, clock.part(0.4))
 
     def score(weights: Ints) -> float:
-        return round(float(ecmp_utilization(problem, weights, series)[0].max(axis=0).mean()), 9)
+        utilization, _ = ecmp_utilization(problem, weights, series)
+        # Rounded, so that rounding errors break no tie.
+        return round(float(utilization.max(axis=0).mean()), 9)
 
     def sample(size: int) -> Floats:
-        return np.ascontiguousarray(series[:, :, random.permutation(series.shape[2])[:size]])
+        chosen = random.permutation(series.shape[2])[:size]
+        return np.ascontiguousarray(series[:, :, chosen])
 
     first = first_weights(problem.network)
     found = []
-    starts = min(max(moves // (2 * _MOVES_PER_LINK * len(first)), 1), _MOST_STARTS)
+    affordable_starts = moves // (2 * _MOVES_PER_LINK * len(first))
+    starts = min(max(affordable_starts, 1), _MOST_STARTS)
+    moves_per_start = moves // (2 * starts)
     for start in range(starts):
         clock.report(f"weights: start {start + 1} of {starts}")
-        share = clock.part(1 / (2 * starts - start))
-        found.append(anneal(problem, first, sample(_SAMPLE), True, moves // (2 * starts), HOT, random, share))
+        part = clock.part(1 / (2 * starts - start))
+        found.append(anneal(problem, first, sample(_SAMPLE), moves_per_start, HOT, random, part, mean=True))
     clock.report("weights: refining the best start")
     best = min(found, key=score)
-    pool = sample(8 * _SAMPLE)
+    pool = sample(_LARGE_SAMPLE)
     # A move's cost grows with the pool.
-    refined = anneal(problem, best, pool, True, moves // (2 + pool.shape[2] // _SAMPLE), WARM, random, clock)
+    refining_moves = moves // (2 + pool.shape[2] // _SAMPLE)
+    refined = anneal(problem, best, pool, refining_moves, WARM, random, clock, mean=True)
     return reweighted(problem.network, min(problem.network.weights, best, refined, key=score))
 
 
@@ -84,11 +97,11 @@ def for_bounds(problem: Problem, moves: int, seed: int, clock: Clock) -> Network
     best = _better(best, search(problem, seed, clock.part(0.4)), pool, clock.part(0.3))
     weights = first_weights(problem.network)
     for number in range(_ROUNDS):
-        if clock.expired or best.ratio <= 1 + 1e-9:
+        if clock.expired or best.ratio <= 1 + TIE:
             break
         clock.report(f"weights: annealing, round {number + 1} of {_ROUNDS}")
         cooling = HOT if number < _ROUNDS // 3 else WARM
-        weights = anneal(problem, weights, pool.by_router(), False, moves // _ROUNDS, cooling, random, clock.part(0.25))
+        weights = anneal(problem, weights, pool.by_router(), moves // _ROUNDS, cooling, random, clock.part(0.25))
         best = _better(best, reweighted(problem.network, weights), pool, clock)
     return best.network
 
@@ -111,7 +124,7 @@ def _better(best: _Best, network: Network, pool: WorstMatrices, clock: Clock) ->
     if pool.utilization(loads).max(initial=0) < best.ratio:
         worst = find_worst(problem, shares, None, clock.quiet())
         pool.add(worst.matrix)
-        if worst.ratio < best.ratio - 1e-9:
+        if worst.ratio < best.ratio - TIE:
             best = _Best(network, worst.ratio)
     pool.keep_worst(loads, _POOL)
     return best
