@@ -3,13 +3,15 @@ import math
 import numpy as np
 import pytest
 
-from netmodel import MatrixSet, bimodal, load_network, share_capacity
+from netmodel import Matrix, MatrixSet, Routing, bimodal, load_network, share_capacity
+from netmodel.loads import Forwarding, link_utilization, router_traffic
 from optimizer.descent.joint import first_point
+from optimizer.descent.objective import Objective
 from optimizer.fit import kernel
 from optimizer.fit.objective import FitGoal, ScoreDescent
 from optimizer.fit.samples import draw_samples
 from optimizer.problem import Problem
-from tests.builders import random_network
+from tests.builders import duplex, random_network
 
 
 def descent_on(network, limit=math.inf, noise=0.5, lie_cost=1e-3):
@@ -46,6 +48,28 @@ def test_the_smooth_score_lies_just_above_the_exact_one():
     exact = (series.tight_matrices @ series.unit_loads(start.shares)).max(axis=1).mean()
     smooth = math.exp(descent.objective(descent.flatten(start), 128, 128)[0])
     assert exact * (1 - 1e-5) <= smooth <= exact * len(series.capacity) ** (1 / 128)
+
+
+def test_the_kernel_spreads_traffic_as_the_model_does():
+    # Speeds differ and are shared by both directions. The prefixes cross a – b in opposite directions.
+    links = ("a", "t", 1, 1), ("b", "t", 2, 1), ("a", "b", 4, 1)
+    network = share_capacity(duplex(*links, prefixes={"t": "t", "u": "t"}))
+    splits = {"t": {"a": {"b": 0.75, "t": 0.25}, "b": {"t": 1}}, "u": {"b": {"a": 0.4, "t": 0.6}, "a": {"t": 1}}}
+    shares = Routing(network, splits).shares
+    matrices = [Matrix.from_flows(network, flows) for flows in ({("a", "t"): 4, ("b", "u"): 5}, {("b", "t"): 1})]
+    problem = Problem(network, MatrixSet(matrices))
+    dags = Objective(problem, shares > 0)
+    traffic = np.stack([matrix.rates.T.ravel() for matrix in matrices], axis=1).astype(np.float32)
+    utilization = np.full((len(links), len(matrices)), 7, np.float32)
+    per_unit = (1 / problem.capacity).astype(np.float32)
+    kernel.spread_traffic(dags.arcs, shares[dags.destinations, dags.links], per_unit, traffic, utilization)
+
+    by_link = utilization[problem.resources]
+    assert by_link[[network.link_index[link[:2]] for link in links], 0] == pytest.approx([1 + 2, 6 / 2, (3 + 2) / 4])
+    for number, matrix in enumerate(matrices):
+        link_traffic = Forwarding.by_splits(network, shares).link_traffic(matrix.rates)
+        assert by_link[:, number] == pytest.approx(link_utilization(network, link_traffic))
+        assert traffic[:, number] == pytest.approx(router_traffic(network, shares, matrix.rates).ravel())
 
 
 def test_options_are_scored_by_the_mean_norm():

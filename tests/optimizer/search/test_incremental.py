@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from netmodel import Link, Network, bimodal, load_network, share_capacity
+from netmodel import Link, Matrix, Network, bimodal, load_network, share_capacity
 from optimizer import ecmp, utilization
 from optimizer.problem import Problem
 from optimizer.search.incremental import accept, evaluate, link_order, prepare
-from optimizer.search.weights import reweighted
-from tests.builders import random_network
+from optimizer.search.weights import ecmp_utilization, reweighted
+from tests.builders import duplex, random_network
 
 
 def one_way_ring():
@@ -34,3 +34,15 @@ def test_every_trial_agrees_with_ecmp_computed_afresh(network):
             accept(now, trial)
         else:
             trial.weights[:] = now.weights
+
+
+def test_ecmp_computed_afresh_splits_at_each_router_as_the_model_does():
+    # Three paths from a to t tie, and two of them share a → b. Speeds are shared by both directions.
+    links = ("a", "t", 1, 3), ("a", "b", 2, 1), ("b", "t", 4, 2), ("b", "c", 5, 1), ("c", "t", 8, 1)
+    network = share_capacity(duplex(*links))
+    matrix = Matrix.from_flows(network, {("a", "t"): 12, ("c", "b"): 1})
+    problem = Problem(network, matrix)
+    by_resource, _ = ecmp_utilization(problem, network.weights, np.ascontiguousarray(matrix.rates.T[:, :, None]))
+    found = by_resource[problem.resources, 0]
+    assert found[[network.link_index[link[:2]] for link in links]] == pytest.approx([6, 6 / 2, 3 / 4, 4 / 5, 3 / 8])
+    assert found == pytest.approx(list(utilization(ecmp(network), matrix).values()))
