@@ -26,8 +26,8 @@ _NEW_SHARE = 0.03
 _TRACE = 1e-9
 # The sigma of the log-normal noise on each arc's promised gain, which makes the trials differ.
 _NOISE = 0.5
-# New DAGs must lower the objective by this fraction.
-_LEAST_GAIN = 1e-4
+# As a fraction of the objective.
+_CLEAR_GAIN = 1e-4
 
 
 class Stage(NamedTuple):
@@ -53,18 +53,30 @@ _FOR_RATIO = (
 
 def reorient_for_ratio(problem: Problem, dags: Bools, seed: int, clock: Clock) -> tuple[Bools, Point]:
     """`reorient` toward the least performance ratio."""
-    return reorient(partial(Descent, problem), dags, first_point(problem, dags), _FOR_RATIO, seed, clock)
+    start = first_point(problem, dags)
+    return reorient(partial(Descent, problem), dags, start, _FOR_RATIO, seed, clock, wary=True)
 
 
 def reorient(
-    descent_in: Callable[[Bools], Descent], dags: Bools, point: Point, stages: Sequence[Stage], seed: int, clock: Clock
+    descent_in: Callable[[Bools], Descent],
+    dags: Bools,
+    point: Point,
+    stages: Sequence[Stage],
+    seed: int,
+    clock: Clock,
+    *,
+    wary: bool = False,
 ) -> tuple[Bools, Point]:
-    """Descend from `point`, trying new DAGs along the way and keeping those that help."""
+    """Descend from `point`, trying new DAGs along the way and keeping those that help.
+
+    A `wary` search tries only DAGs that differ, asks for a clear gain, and offers fewer reversals after a refusal.
+    """
     if clock.expired:
         return dags, point
     random = np.random.default_rng(seed)
     descent = descent_in(dags)
     network = descent.problem.network
+    least_gain = _CLEAR_GAIN if wary else 0
     refused = False
     for number, (inverse_temperature, eagerness, steps) in enumerate(stages, start=1):
         clock.report(f"DAGs: stage {number} of {len(stages)}")
@@ -74,17 +86,17 @@ def reorient(
                 return dags, point
             costs, pressure = descent.marginal_costs(point, inverse_temperature)
             noise = random.lognormal(0, _NOISE, costs.shape)
-            if refused:
+            if wary and refused:
                 # Reversals that each help can cancel out together, so offer only half of them.
                 noise *= random.random(costs.shape) < 0.5
             turned = turned_dags(network, dags, point.shares, costs, pressure, eager * noise)
-            if np.array_equal(turned, dags):
+            if wary and np.array_equal(turned, dags):
                 refused = False
                 continue
             shares = normalized(network, np.where(dags, point.shares + _TRACE, _NEW_SHARE) * turned)
             trial_descent = descent_in(turned)
             trial = trial_descent.run(replace(point, shares=shares), [inverse_temperature], clock.quiet(), _STEPS)
-            refused = trial.value >= point.value * (1 - _LEAST_GAIN)
+            refused = trial.value >= point.value * (1 - least_gain)
             if not refused:
                 dags = turned
                 descent = trial_descent
