@@ -3,7 +3,7 @@
 A search for a low performance ratio cannot afford the exact ratio of all that it tries. But under any one matrix whose
 optimum is 1, a routing's MLU is a lower bound on its ratio, and what hurt one routing tends to hurt the next. So the
 search works against a pool, and adds the worst matrices of its outcome: the cutting-plane method, as in Algorithm 1 of
-the COYOTE paper. Finding a matrix costs one link's linear program, and trying it on a routing pairs × links products.
+the COYOTE paper. A matrix costs two linear programs, to find and to scale it. Trying it costs pairs × links.
 """
 
 from collections.abc import Sequence
@@ -74,12 +74,8 @@ class WorstMatrices:
             listed = self.problem.tight_matrices
             ratios = listed @ load
             return listed[ratios.argmax()] if ratios.max() > ratio * (1 + TIE) else None
-        case = self._program.exceed(load, ratio, clock)
-        if case.demands is None:
-            return None
-        # The case's ratio is the link's utilization over the optimum, which gives the optimum without another program.
-        scaled: Floats = case.demands * case.ratio / (load @ case.demands)
-        return scaled
+        demands = self._program.exceed(load, ratio, clock).demands
+        return None if demands is None else scaled_to_optimum(self.problem, self.problem.matrix(demands))
 
     @cached_property
     def _program(self) -> LinkProgram:
