@@ -60,8 +60,10 @@ def _round_in_passes(
     random = np.random.default_rng(seed)
     tails = descent.problem.network.tails
     best = _round_in_batches(descent, ideal, descent.choosing, limits, hop_cost, clock)
+    # The optimum for a single matrix comes from a linear program, and has no smooth value to compare with.
+    good_enough = ideal.value * (1 + _GOOD_ENOUGH) if np.isfinite(ideal.value) else 0
     for _ in range(_PASSES - 1):
-        if clock.expired or best.value <= ideal.value * (1 + _GOOD_ENOUGH):
+        if clock.expired or best.value <= good_enough:
             break
         free = descent.choosing & (random.random(descent.choosing.shape) < 0.5)
         freed = descent.run(best, [_INVERSE_TEMPERATURE], clock.quiet(), _STEPS, ~free)
