@@ -60,9 +60,8 @@ class WorstMatrices:
         """`add_worst` for every link; how many can exceed `ratio`."""
         return sum(self.add_worst(load, ratio, clock) for load in loads.T)
 
-    def keep_worst(self, loads: Floats, count: int) -> None:
-        """Drop all but the `count` matrices that hurt this routing most."""
-        harm = self.utilization(loads).max(axis=1)
+    def keep_worst(self, harm: Floats, count: int) -> None:
+        """Drop all but the `count` matrices with the most `harm` [matrix], such as some routing's MLU."""
         worst = np.argsort(-harm, kind="stable")[:count]
         self._matrices = self._matrices[np.sort(worst)]
 

@@ -117,22 +117,26 @@ def _better(best: _Best, network: Network, pool: WorstMatrices, clock: Clock) ->
     """`best`, unless the weights of `network` beat it. Either way, the matrices that hurt them join the pool."""
     problem = pool.problem
     shares = ecmp_shares(network)
-    loads = problem.unit_loads(shares)
     with suppress(OutOfTimeError):
-        _add_for_busiest_links(pool, loads, clock)
+        _add_for_busiest_links(pool, network, problem.unit_loads(shares), clock)
     # The pool's ratio is a lower bound, which often spares the exact one.
-    if pool.utilization(loads).max(initial=0) < best.ratio:
+    if _utilization(pool, network).max(initial=0) < best.ratio:
         worst = find_worst(problem, shares, None, clock.quiet())
         pool.add(worst.matrix)
         if worst.ratio < best.ratio - TIE:
             best = _Best(network, worst.ratio)
-    pool.keep_worst(loads, _POOL)
+    pool.keep_worst(_utilization(pool, network).max(axis=0), _POOL)
     return best
 
 
-def _add_for_busiest_links(pool: WorstMatrices, loads: Floats, clock: Clock) -> None:
+def _add_for_busiest_links(pool: WorstMatrices, network: Network, loads: Floats, clock: Clock) -> None:
     """Add the worst matrix of each of the busiest links, where it is worse than the pool knew."""
-    known = pool.utilization(loads).max(axis=0, initial=0)
+    known = _utilization(pool, network).max(axis=1, initial=0)
     for resource in np.argsort(-known, kind="stable")[:_LINKS]:
         if known[resource] > 0 and not clock.expired:
             pool.add_worst(loads[:, resource], float(known[resource]), clock)
+
+
+def _utilization(pool: WorstMatrices, network: Network) -> Floats:
+    """[resource, matrix] under ECMP on the weights of `network`, which needs no table of pairs × links."""
+    return ecmp_utilization(pool.problem, network.weights, pool.by_router())[0]

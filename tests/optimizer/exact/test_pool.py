@@ -40,7 +40,7 @@ def test_the_most_harmful_matrices_are_kept_in_their_order():
     pool, loads = pool_and_loads(BOX)
     for matrix in LIST.matrices:
         pool.add(matrix)
-    pool.keep_worst(loads, 2)
+    pool.keep_worst(pool.utilization(loads).max(axis=1), 2)
     # The even matrix, at 2.5/2, goes. The unit is the slowest link, and an optimum of 1 makes each sum 5/2.
     senders = [NETWORK.routers.index(router) for router in "ab"]
     assert pytest.approx(np.array([[0.5, 2], [2, 0.5]])) == pool.by_router()[0, senders].T
