@@ -12,6 +12,7 @@ from optimizer.clock import Clock
 from optimizer.problem import Problem
 from optimizer.scheme import Scheme
 from optimizer.schemes.coyote_fit import route
+from optimizer.settings import Settings
 from tests.builders import random_network
 
 SCHEME = Scheme.find("coyote-fit")
@@ -105,8 +106,7 @@ def test_dearer_lies_are_fewer():
 
 def test_a_refit_changes_less_than_a_fresh_fit():
     def refit(demands, memory):
-        settings = {"virtual_links": 10, "max_next_hops": 64, "normalize": "any", "dags": None, "seed": 0}
-        return route(NETWORK, demands, max_lies=None, clock=Clock(), memory=memory, lie_cost=1e-3, **settings).routing
+        return route(NETWORK, demands, settings=Settings(), clock=Clock(), memory=memory, lie_cost=1e-3).routing
 
     memory = {}
     first, warm, cold = refit(PAST, memory), refit(FUTURE, memory), refit(FUTURE, {})
