@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 from statistics import median
 
@@ -29,20 +30,22 @@ print(time.process_time() - start, *loads.values())
 
 
 def loads(bench: Bench) -> str:
-    peer = bench.out / _PEER
-    peer.mkdir()
     archive = subprocess.check_output(["git", "-C", PROJECT, "archive", _PEER])
-    subprocess.run(["tar", "-x", "-C", peer], input=archive, check=True)
-    rows = []
-    for name in _NETWORKS:
-        # [run, version, (seconds, the utilization of each link…)]
-        runs = np.array([[_measure(source, name) for source in (peer, PROJECT)] for _ in range(_RUNS)])
-        theirs = median(runs[:, 0, 0])
-        ours = median(runs[:, 1, 0])
-        difference = np.abs(runs[:, 1, 1:] / runs[:, 0, 1:] - 1).max()
-        rows.append((name, f"{theirs:.3f} s", f"{ours:.3f} s", f"{theirs / ours:.0f}×", f"{difference:.0e}"))
-        log(rows[-1])
+    with tempfile.TemporaryDirectory() as peer:
+        subprocess.run(["tar", "-x", "-C", peer], input=archive, check=True)
+        rows = [_row(name, Path(peer)) for name in _NETWORKS]
     return table(("Network", "the second release", "this one", "faster", "largest relative difference"), rows)
+
+
+def _row(network: str, peer: Path) -> tuple[str, ...]:
+    # [run, version, (seconds, the utilization of each link…)]
+    runs = np.array([[_measure(source, network) for source in (peer, PROJECT)] for _ in range(_RUNS)])
+    theirs = median(runs[:, 0, 0])
+    ours = median(runs[:, 1, 0])
+    difference = np.abs(runs[:, 1, 1:] / runs[:, 0, 1:] - 1).max()
+    row = network, f"{theirs:.3f} s", f"{ours:.3f} s", f"{theirs / ours:.0f}×", f"{difference:.0e}"
+    log(row)
+    return row
 
 
 def _measure(source: Path, network: str) -> list[float]:

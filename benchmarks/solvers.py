@@ -8,7 +8,7 @@ from benchmarks.common import Bench, coyote, log, table
 from netmodel import Network, gravity, load_network
 from netmodel.network import Floats
 from optimizer.clock import Clock
-from optimizer.descent.joint import FULL, Descent, first_point
+from optimizer.descent.joint import FULL_SCHEDULE, SplitDescent, first_point
 from optimizer.exact.worst import find_worst
 from optimizer.problem import Problem
 from optimizer.search import geometric
@@ -25,9 +25,9 @@ def _problem(network: Network) -> Problem:
 
 def _descent(network: Network) -> Iterator[Floats]:
     problem = _problem(network)
-    descent, point = Descent(problem, problem.dags), first_point(problem, problem.dags)
-    for sharpness in FULL:
-        point = descent.run(point, [sharpness], Clock())
+    descent, point = SplitDescent(problem, problem.dags), first_point(problem, problem.dags)
+    for inverse_temperature in FULL_SCHEDULE:
+        point = descent.run(point, [inverse_temperature], Clock())
         yield point.shares
 
 

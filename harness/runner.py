@@ -11,7 +11,7 @@ from harness.lab import machine
 from harness.lab.live import Lab
 from harness.lab.pacing import pace_for, processes_for
 from harness.lab.retakes import RETAKES
-from harness.measure.foresight import Auto, Length, Schedule
+from harness.measure.foresight import Auto, Length, PhaseSchedule
 from harness.measure.pace import Pace
 from harness.measure.power import summed_up
 from harness.measure.splitting import splitting_of
@@ -141,12 +141,12 @@ class Runner:
         )
         self._result = _blank_result(plan, self._pace)
 
-    def _schedule(self, name: str, phase: PlannedPhase, seconds: Length) -> Schedule:
+    def _schedule(self, name: str, phase: PlannedPhase, seconds: Length) -> PhaseSchedule:
         settings = self._plan.scenario.settings
         situation = Situation(self._plan.schemes[name].installed)
         traffic = phase.matrix.on(situation.installed.network)
         routings = phase.routings.get(name, ())
-        return Schedule(
+        return PhaseSchedule(
             situation, traffic, seconds, phase.events, routings, settings.step_seconds, settings.daemon, self._tolerance
         )
 

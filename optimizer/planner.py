@@ -1,17 +1,14 @@
 """A scheme at work: with its settings and what it has learned, it gives routings that keep the run's limits."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from netmodel import Demands, InputError, Network, Routing
-from netmodel.limits import MAX_NEXT_HOPS
 from netmodel.tunnels import AnyRouting, by_destination, with_notes
 from optimizer.exact.worst import Rated, WorstCase, worst_of
-from optimizer.graph.dags import ecmp_shares
+from optimizer.rounding.given import within_limits
 from optimizer.rounding.lies import count_lies
-from optimizer.rounding.limits import HopLimits
-from optimizer.rounding.nearest import nearest
 from optimizer.scheme import Scheme
 from optimizer.settings import Settings
 from optimizer.solution import Solution
@@ -104,29 +101,3 @@ class Planner:
             is_set = getattr(self.settings, limit) not in (None, getattr(_DEFAULTS, limit))
             if is_set and limit not in self.scheme.settings_used:
                 yield f"{limit}: {self.scheme.name} routes over tunnels, to which this limit does not apply"
-
-
-def within_limits(routing: Routing, limits: HopLimits | None, name: str) -> Routing:
-    """The routing itself if its next hops keep the limits; else the nearest that does, with a note on its network."""
-    network = routing.network
-    if limits is None or not (excess := _excess(routing, limits)):
-        return routing
-    if routing == Routing.from_shares(network, ecmp_shares(network)):
-        # Plain OSPF is what it is, however many paths tie.
-        note = f"next hops: {name} has more equal paths than the limit of {limits.max_next_hops}, and keeps them all"
-        return replace(routing, network=network.with_note(note))
-    both = f" and {limits.max_next_hops} next hops" if limits.max_next_hops < MAX_NEXT_HOPS else ""
-    note = f"rounding: the splits of {name} {excess}, so they are rounded to {limits.virtual_links} virtual links{both}"
-    shares = nearest(network, routing.shares, limits.virtual_links, limits.max_next_hops)
-    return Routing.from_shares(network.with_note(note), shares)
-
-
-def _excess(routing: Routing, limits: HopLimits) -> str:
-    """How the splits break the limits; empty if they do not."""
-    try:
-        entries = [hops.values() for table in routing.next_hops().values() for hops in table.values()]
-    except InputError:
-        return "are not whole next hops"
-    if (total := max(map(sum, entries))) > limits.max_next_hops:
-        return f"need {total} next hops"
-    return f"need a limit of {most - 1}" if (most := max(map(max, entries))) > limits.per_link else ""

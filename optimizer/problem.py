@@ -87,12 +87,12 @@ class Problem:
         return Matrix(self.network, rates)
 
     @cached_property
-    def rows(self) -> FlowRows:
+    def flow_rows(self) -> FlowRows:
         return FlowRows(self.network, self.allowed, self.resources, self.capacity)
 
     @cached_property
     def certificate(self) -> Certificate:
-        return Certificate(self.network, self.rows, self.resources, self.capacity)
+        return Certificate(self.network, self.flow_rows, self.resources, self.capacity)
 
     @cached_property
     def optimum(self) -> Optimum:

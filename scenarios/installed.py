@@ -80,7 +80,7 @@ class ForRouters(Installed):
         """How many lies are told then; None for a kind that tells none."""
 
 
-class Lies(ForRouters):
+class InstalledLies(ForRouters):
     """Splits that lies install. The model of OSPF says what becomes of them."""
 
     def __init__(self, deployment: Deployment) -> None:
@@ -95,20 +95,20 @@ class Lies(ForRouters):
     def after(self, failure: Failure) -> SplitState:
         return SplitState(self.network, failure, fibs_after(self.ospf, failure))
 
-    def reacting(self, policy: Policy, recover: Recover | None, failures: Iterable[Failure]) -> Lies:
-        return Lies(with_policy(self.ospf, policy, recover, failures))
+    def reacting(self, policy: Policy, recover: Recover | None, failures: Iterable[Failure]) -> InstalledLies:
+        return InstalledLies(with_policy(self.ospf, policy, recover, failures))
 
     def router_state(self) -> dict[str, int]:
         return {"lies": len(self.ospf.lies)}
 
-    def telling(self, lies: LieSet) -> Lies:
-        return Lies(replace(self.ospf, lies=lies))
+    def telling(self, lies: LieSet) -> InstalledLies:
+        return InstalledLies(replace(self.ospf, lies=lies))
 
     def lies_after(self, failure: Failure) -> int:
         return len(lies_after(self.ospf, failure.links_down(self.network), _controller(self.network, failure)))
 
 
-class Tunnels(ForRouters):
+class InstalledTunnels(ForRouters):
     """Whatever the policy, the head ends rescale their shares over the tunnels that survive."""
 
     def __init__(self, routing: TunnelRouting) -> None:
@@ -130,13 +130,13 @@ class Tunnels(ForRouters):
         tunnels = tuple(rerouted_tunnels(self._routing, failure))
         return TunnelState(self.network, failure, tunnels, stranded_pairs(self._routing, failure))
 
-    def reacting(self, policy: Policy, recover: Recover | None, failures: Iterable[Failure]) -> Tunnels:
+    def reacting(self, policy: Policy, recover: Recover | None, failures: Iterable[Failure]) -> InstalledTunnels:
         return self
 
     def router_state(self) -> dict[str, int]:
         return {"tunnels": len(self.tunnels)}
 
-    def telling(self, lies: LieSet) -> Tunnels:
+    def telling(self, lies: LieSet) -> InstalledTunnels:
         raise InputError("a routing over tunnels takes no lies.")
 
     def lies_after(self, failure: Failure) -> None:
@@ -174,8 +174,8 @@ class IdealSplits(Installed):
             return self.for_routers().reacting(policy, recover, failures)
         return replace(self, recover=recover if policy == "precomputed" else None)
 
-    def for_routers(self) -> Lies:
-        return Lies(Deployment(self.routing, compile_lies(self.routing)))
+    def for_routers(self) -> InstalledLies:
+        return InstalledLies(Deployment(self.routing, compile_lies(self.routing)))
 
     def router_state(self) -> dict[str, int]:
         with suppress(InputError):
@@ -193,9 +193,9 @@ def install(scheme: Installable) -> Installed:
     if isinstance(scheme, Routing):
         return IdealSplits(scheme)
     if isinstance(scheme, TunnelRouting):
-        return Tunnels(scheme)
+        return InstalledTunnels(scheme)
     if isinstance(scheme, Deployment):
-        return Lies(scheme)
+        return InstalledLies(scheme)
     raise InputError(
         f"a {type(scheme).__name__} is no scheme to install. Give a Routing, a TunnelRouting, or a Deployment as "
         "fibbing.deploy makes."

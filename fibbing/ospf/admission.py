@@ -19,7 +19,7 @@ _FIRST_NUMBER_AT = datetime(2024, 1, 1, tzinfo=UTC).timestamp()
 
 
 @dataclass(frozen=True)
-class Settings:
+class SpeakerSettings:
     """`epoch` is the time of day, in seconds, at which the caller's clock read zero.
 
     Signed packets are numbered by the time of day, so that a restart goes on above the numbers already used. Current
@@ -36,7 +36,7 @@ class Settings:
 class Admission:
     """`mismatch` says in what the last router that was turned away differs. `dropped` counts packets by cause."""
 
-    def __init__(self, router_id: int, settings: Settings) -> None:
+    def __init__(self, router_id: int, settings: SpeakerSettings) -> None:
         self.mismatch = ""
         self.dropped = dict.fromkeys(("malformed", "unauthentic", "replayed", "mismatched"), 0)
         self.trailer_size = DIGEST_SIZES[settings.key.algorithm] if settings.key else 0

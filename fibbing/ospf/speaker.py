@@ -12,7 +12,7 @@ from ipaddress import IPv4Address, IPv4Interface
 from itertools import islice
 
 from fibbing.ospf import packets
-from fibbing.ospf.admission import Admission, Settings
+from fibbing.ospf.admission import Admission, SpeakerSettings
 from fibbing.ospf.database import Database
 from fibbing.ospf.lsa import (
     EXTERNAL,
@@ -64,9 +64,9 @@ class Speaker:
     """While `silenced` gives a reason, it listens and originates nothing."""
 
     def __init__(
-        self, router_id: IPv4Address, address: IPv4Interface, mtu: int = 1500, settings: Settings | None = None
+        self, router_id: IPv4Address, address: IPv4Interface, mtu: int = 1500, settings: SpeakerSettings | None = None
     ) -> None:
-        self.settings = settings or Settings()
+        self.settings = settings or SpeakerSettings()
         self.admission = Admission(int(router_id), self.settings)
         self.database = Database(int(router_id))
         self.state = NeighbourState.DOWN

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from ipaddress import IPv4Address, IPv4Interface
 
 from fibbing.addressing import CONTROLLER_ID
-from fibbing.ospf.admission import Settings
+from fibbing.ospf.admission import SpeakerSettings
 from fibbing.ospf.speaker import ARRIVAL_GAP, NeighbourState, Speaker
 from fibbing.service.interface import Interface
 from fibbing.service.steering import Instructions, Steering
@@ -31,7 +31,7 @@ class Controller:
         interface: str,
         address: IPv4Interface | None = None,
         router_id: IPv4Address = CONTROLLER_ID,
-        settings: Settings | None = None,
+        settings: SpeakerSettings | None = None,
     ) -> None:
         self.interface = Interface(interface)
         self.address = address or self.interface.address()

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from fibbing.deployment import POLICIES, Policy
 from fibbing.lies import load_lies
-from fibbing.ospf.admission import DEAD_INTERVAL, HELLO_INTERVAL, Settings
+from fibbing.ospf.admission import DEAD_INTERVAL, HELLO_INTERVAL, SpeakerSettings
 from fibbing.ospf.authentication import DIGEST_SIZES, SharedKey
 from fibbing.service.guard import GuardedLies, Intention
 from netmodel import InputError
@@ -59,14 +59,14 @@ def add_options(parser: ArgumentParser) -> None:
     add("--status", type=Path, metavar="FILE", help="keep the controller's state here, as JSON")
 
 
-def read_settings(options: Namespace, area: IPv4Address | None) -> Settings:
+def read_settings(options: Namespace, area: IPv4Address | None) -> SpeakerSettings:
     """`area` holds unless the options give one. With neither, it is the backbone."""
     hello = options.hello_interval
     dead = options.dead_interval or hello * DEAD_INTERVAL // HELLO_INTERVAL
     if dead <= hello:
         raise InputError(f"--dead-interval {dead} must be longer than --hello-interval {hello}.")
     area = area if options.area is None else options.area
-    return Settings(int(area or 0), hello, dead, _read_key(options), time.time() - time.monotonic())
+    return SpeakerSettings(int(area or 0), hello, dead, _read_key(options), time.time() - time.monotonic())
 
 
 def read_guard(options: Namespace) -> GuardedLies:

@@ -8,7 +8,7 @@ from netmodel import Bounds, Demands, InputError, MatrixSet, Network, Routing, l
 from netmodel.errors import located
 from netmodel.limits import MAX_NEXT_HOPS
 from netmodel.tunnels import AnyRouting
-from optimizer.planner import within_limits
+from optimizer.rounding.given import within_limits
 from optimizer.rounding.limits import HopLimits, check_max_next_hops
 from scenarios.conventions import USUAL, conventions_of
 from scenarios.inputs import find_demands, find_network, uncertain, with_conventions

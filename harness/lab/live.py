@@ -19,7 +19,7 @@ from harness.lab.pacing import pace_for, processes_for
 from harness.lab.retakes import UNDOING, is_worth_retaking, retake_note, slower
 from harness.lab.sandbox import Sandbox
 from harness.lab.senders import NoConnectionError, UnansweredError
-from harness.measure.foresight import Auto, Length, Schedule
+from harness.measure.foresight import Auto, Length, PhaseSchedule
 from harness.measure.judge import judge
 from harness.measure.measurement import Measurement
 from harness.measure.pace import Pace
@@ -344,7 +344,9 @@ class Lab:
         check_interval(interval)
         matrix = matrix.on(self.network)
         tolerance = tolerance or Tolerance()
-        schedule = Schedule(self._situation, matrix, seconds, events, routings, step_seconds, self._daemon, tolerance)
+        schedule = PhaseSchedule(
+            self._situation, matrix, seconds, events, routings, step_seconds, self._daemon, tolerance
+        )
         refuse_cut_splits((step.setting.forwarding for step in schedule.steps), self._limits)
         pace = pace or self._choose_pace(matrix, lambda pace: schedule.timetable(pace)[1])
         if isinstance(matrix, MatrixSet) and pace.sender == "iperf3":
@@ -360,7 +362,7 @@ class Lab:
         self.measurements.append(replace(measurement, retakes=tuple(notes)))
         return self.measurements[-1]
 
-    def _take(self, schedule: Schedule, pace: Pace, interval: float) -> tuple[Measurement, Recording]:
+    def _take(self, schedule: PhaseSchedule, pace: Pace, interval: float) -> tuple[Measurement, Recording]:
         timetable, seconds = schedule.timetable(pace)
         self.shape(pace)
         self.last_output = self._files.new_output()
@@ -376,7 +378,7 @@ class Lab:
         return measurement, recording
 
     def _take_without_connections(
-        self, schedule: Schedule, pace: Pace, interval: float, error: NoConnectionError
+        self, schedule: PhaseSchedule, pace: Pace, interval: float, error: NoConnectionError
     ) -> tuple[Measurement, Recording]:
         """iperf3 cannot connect through a black hole. The matrix sender need not, and shows where the hole is."""
         self._report(f"{error} The matrix sender takes over.")

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from harness.measure.audit import REMEDY
-from harness.measure.foresight import Schedule
+from harness.measure.foresight import PhaseSchedule
 from harness.measure.measurement import Measurement
 from harness.measure.pace import Pace
 from harness.measure.recording import Recording
@@ -21,7 +21,7 @@ def is_worth_retaking(measurement: Measurement, recording: Recording) -> bool:
     return measurement.verdict == "invalid" and not (recording.daemon_faults or recording.sender_faults or unsettled)
 
 
-def slower(schedule: Schedule, pace: Pace) -> Pace:
+def slower(schedule: PhaseSchedule, pace: Pace) -> Pace:
     """Half the scale, or as little more as it takes to raise no new doubt in the phase's seconds."""
     doubts = len(schedule.doubts(pace))
     paces = [replace(pace, scale=float(f"{pace.scale * factor:.2g}")) for factor in _FACTORS]

@@ -47,7 +47,7 @@ Length = float | Literal["auto"] | Auto
 
 
 @dataclass(frozen=True)
-class Schedule:
+class PhaseSchedule:
     """One scheme's phase, whose timetable can depend on the pace."""
 
     situation: Situation

@@ -21,12 +21,12 @@ from netmodel.network import Bools, Floats, Ints
 from optimizer.clock import Clock
 from optimizer.descent import kernel
 from optimizer.descent.lbfgs import minimize
-from optimizer.descent.objective import Objective
+from optimizer.descent.objective import SplitObjective
 from optimizer.graph.dags import ecmp_shares, normalized, router_totals
 from optimizer.problem import Problem
 
 # The inverse temperatures of a whole descent, and the most steps at each.
-FULL = (8, 16, 32, 64, 128, 256, 512, 1024, 2048)
+FULL_SCHEDULE = (8, 16, 32, 64, 128, 256, 512, 1024, 2048)
 STEPS = 300
 
 # The first splits mix ECMP with shares by capacity. The first prices mix one on the link itself with even ones.
@@ -48,7 +48,7 @@ _LEAST_GAIN = 0.01
 
 
 @dataclass(frozen=True)
-class Point:
+class PricedSplits:
     """`shares` is [destination, link]. `prices` is [resource, resource]: rows of π·capacity, summing to 1.
 
     `value` is the smooth ratio, good only for comparing points at one inverse temperature.
@@ -59,13 +59,13 @@ class Point:
     value: float = np.inf
 
 
-def first_point(problem: Problem, dags: Bools, shares: Floats | None = None) -> Point:
+def first_point(problem: Problem, dags: Bools, shares: Floats | None = None) -> PricedSplits:
     """`shares`, or else ECMP with some traffic on every other arc; and prices that favour the link itself."""
     network = problem.network
     if shares is None:
         by_capacity = normalized(network, dags * network.capacities)
         shares = _FIRST_ECMP * ecmp_shares(network, dags) + _FIRST_BY_CAPACITY * by_capacity
-    return Point(shares, first_prices(problem))
+    return PricedSplits(shares, first_prices(problem))
 
 
 def first_prices(problem: Problem) -> Floats:
@@ -74,12 +74,12 @@ def first_prices(problem: Problem) -> Floats:
     return _FIRST_OWN_PRICE * np.eye(count) + _FIRST_EVEN_PRICES / max(count, 1)
 
 
-class Descent:
+class SplitDescent:
     """Minimises the ratio inside one set of DAGs."""
 
     def __init__(self, problem: Problem, dags: Bools) -> None:
         self.problem = problem
-        self.objective = Objective(problem, dags)
+        self.objective = SplitObjective(problem, dags)
         self._group_sizes: Ints = np.diff(self.objective.starts).astype(np.int64)
         # [entry of a flat point] its group.
         self._groups = np.repeat(np.arange(len(self._group_sizes)), self._group_sizes)
@@ -93,13 +93,13 @@ class Descent:
 
     def run(
         self,
-        point: Point,
+        point: PricedSplits,
         schedule: Sequence[float],
         clock: Clock,
         steps: int = STEPS,
         frozen: Bools | None = None,
         power: float | None = None,
-    ) -> Point:
+    ) -> PricedSplits:
         """Descend at each inverse temperature in turn. Routers `frozen` [destination, router] keep their splits.
 
         `power` is the order of the norm across links; by default the inverse temperature.
@@ -118,12 +118,12 @@ class Descent:
                 break
         return point
 
-    def marginal_costs(self, point: Point, inverse_temperature: float) -> tuple[Floats, Floats]:
-        """See `Objective.marginal_costs`."""
+    def marginal_costs(self, point: PricedSplits, inverse_temperature: float) -> tuple[Floats, Floats]:
+        """See `SplitObjective.marginal_costs`."""
         self.objective(self.flatten(point), inverse_temperature, inverse_temperature)
         return self.objective.marginal_costs()
 
-    def _root_lengths(self, point: Point) -> Floats:
+    def _root_lengths(self, point: PricedSplits) -> Floats:
         """[group] A busy router's splits move the ratio most, so its roots are made long and turn slowly."""
         network = self.problem.network
         traffic = router_traffic(network, point.shares, self.problem.base.rates)[self._routers]
@@ -133,14 +133,14 @@ class Descent:
 
     def _stage(
         self,
-        point: Point,
+        point: PricedSplits,
         inverse_temperature: float,
         power: float,
         free: Bools,
         lengths: Floats,
         steps: int,
         clock: Clock,
-    ) -> Point:
+    ) -> PricedSplits:
         """One run of L-BFGS. `free` and `lengths` are [group]."""
         objective = self.objective
         flat = self.flatten(point)
@@ -161,9 +161,9 @@ class Descent:
         shares = np.zeros_like(point.shares)
         shares[objective.destinations, objective.links] = flat[:arcs]
         prices = flat[arcs:].reshape(point.prices.shape)
-        return Point(shares, prices, float(np.exp(value)))
+        return PricedSplits(shares, prices, float(np.exp(value)))
 
-    def flatten(self, point: Point) -> Floats:
-        """The point as the one vector that `Objective` takes."""
+    def flatten(self, point: PricedSplits) -> Floats:
+        """The point as the one vector that `SplitObjective` takes."""
         objective = self.objective
         return np.concatenate([point.shares[objective.destinations, objective.links], point.prices.ravel()])

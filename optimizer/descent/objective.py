@@ -15,7 +15,7 @@ from optimizer.graph.dags import downstream_first
 from optimizer.problem import Problem
 
 
-class Objective:
+class SplitObjective:
     """Called with a point: the shares of the DAGs' arcs, followed by the rows of π·capacity.
 
     The point falls into *groups* that each sum to 1: a router's arcs toward one destination, or a row of prices.

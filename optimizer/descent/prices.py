@@ -10,7 +10,7 @@ import numpy as np
 from netmodel.network import Floats
 from optimizer.clock import Clock
 from optimizer.descent import kernel
-from optimizer.descent.joint import Descent, Point, first_point
+from optimizer.descent.joint import PricedSplits, SplitDescent, first_point
 from optimizer.lp.certificate import ratios_at_most, unit_prices
 from optimizer.problem import Problem
 
@@ -25,12 +25,12 @@ _POWER = 8
 def fit_prices(problem: Problem, shares: Floats, start: Floats | None, clock: Clock) -> Floats:
     """Prices that bound every link tightly under fixed splits, not just the busiest links."""
     dags = shares > 0
-    point = first_point(problem, dags, shares) if start is None else Point(shares, start)
+    point = first_point(problem, dags, shares) if start is None else PricedSplits(shares, start)
     if clock.expired:
         return point.prices
     schedule = _FRESH_SCHEDULE if start is None else _RESUMED_SCHEDULE
     frozen = np.ones(problem.network.remote.T.shape, dtype=bool)
-    return Descent(problem, dags).run(point, schedule, clock.quiet(), _STEPS, frozen, power=_POWER).prices
+    return SplitDescent(problem, dags).run(point, schedule, clock.quiet(), _STEPS, frozen, power=_POWER).prices
 
 
 def link_bounds(problem: Problem, loads: Floats, prices: Floats) -> Floats:

@@ -16,7 +16,7 @@ import numpy as np
 from netmodel import Network
 from netmodel.network import Bools, Floats, Ints
 from optimizer.clock import Clock
-from optimizer.descent.joint import Descent, Point, first_point
+from optimizer.descent.joint import PricedSplits, SplitDescent, first_point
 from optimizer.graph.dags import all_links, normalized, router_totals
 from optimizer.problem import Problem
 
@@ -30,7 +30,7 @@ _NOISE = 0.5
 _CLEAR_GAIN = 1e-4
 
 
-class Stage(NamedTuple):
+class DescentStage(NamedTuple):
     """A descent of so many `steps`, and then one trial of new DAGs for each `eagerness`.
 
     That is how much a reversal's promised gain counts against the traffic that it displaces.
@@ -42,31 +42,31 @@ class Stage(NamedTuple):
 
 
 _FOR_RATIO = (
-    Stage(8, ()),
-    Stage(16, (1.0, 0.3, 0.3)),
-    Stage(32, (1.0, 0.3, 0.1)),
-    Stage(64, (1.0, 0.3, 0.1)),
-    Stage(128, (0.3, 0.1)),
-    Stage(256, (0.1,)),
+    DescentStage(8, ()),
+    DescentStage(16, (1.0, 0.3, 0.3)),
+    DescentStage(32, (1.0, 0.3, 0.1)),
+    DescentStage(64, (1.0, 0.3, 0.1)),
+    DescentStage(128, (0.3, 0.1)),
+    DescentStage(256, (0.1,)),
 )
 
 
-def reorient_for_ratio(problem: Problem, dags: Bools, seed: int, clock: Clock) -> tuple[Bools, Point]:
+def reorient_for_ratio(problem: Problem, dags: Bools, seed: int, clock: Clock) -> tuple[Bools, PricedSplits]:
     """`reorient` toward the least performance ratio."""
     start = first_point(problem, dags)
-    return reorient(partial(Descent, problem), dags, start, _FOR_RATIO, seed, clock, wary=True)
+    return reorient(partial(SplitDescent, problem), dags, start, _FOR_RATIO, seed, clock, wary=True)
 
 
 def reorient(
-    descent_in: Callable[[Bools], Descent],
+    descent_in: Callable[[Bools], SplitDescent],
     dags: Bools,
-    point: Point,
-    stages: Sequence[Stage],
+    point: PricedSplits,
+    stages: Sequence[DescentStage],
     seed: int,
     clock: Clock,
     *,
     wary: bool = False,
-) -> tuple[Bools, Point]:
+) -> tuple[Bools, PricedSplits]:
     """Descend from `point`, trying new DAGs along the way and keeping those that help.
 
     A `wary` search tries only DAGs that differ, asks for a clear gain, and offers fewer reversals after a refusal.

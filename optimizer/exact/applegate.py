@@ -82,14 +82,19 @@ class BestRouting:
         problem = self._problem
         count = len(problem.capacity)
         # [arc, pair] the difference of potentials along each arc, whose row is scaled to a largest entry of 1.
-        rises = problem.rows.sent.T @ _diagonal(1 / problem.certificate.widths)
+        rises = problem.flow_rows.sent.T @ _diagonal(1 / problem.certificate.widths)
         largest_rise = abs(rises).max(axis=1).toarray().ravel()
-        scale = _diagonal(1 / np.maximum(largest_rise, problem.rows.used.sum(axis=0)))
+        scale = _diagonal(1 / np.maximum(largest_rise, problem.flow_rows.used.sum(axis=0)))
         active = sparse.eye_array(len(problem.sources), format="csr")[self._active]
 
         load_within_potential = [loads, None, None, -self._per_link(active)]
         prices_within_ratio = [None, _minus_ratio(count), self._per_link(np.ones((1, count))), None]
-        rise_within_price = [None, None, -self._per_link(scale @ problem.rows.used.T), self._per_link(scale @ rises)]
+        rise_within_price = [
+            None,
+            None,
+            -self._per_link(scale @ problem.flow_rows.used.T),
+            self._per_link(scale @ rises),
+        ]
         if problem.oblivious:
             return [load_within_potential, prices_within_ratio, rise_within_price]
         low, high = self._box()

@@ -31,7 +31,7 @@ def ratio_constraints(problem: Problem, loads: Any, ratio: Any) -> list[Any]:
     """
     if problem.matrices:
         return [sparse.csr_array(problem.tight_matrices) @ loads <= ratio]
-    rows = problem.rows
+    rows = problem.flow_rows
     count = len(problem.capacity)
     active = np.flatnonzero(problem.high)
     # These are π·capacity, which scales better than π.

@@ -51,7 +51,7 @@ class LinkProgram:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._rows = problem.rows
+        self._rows = problem.flow_rows
         high = np.where(problem.high > 0, INFINITY, 0) if problem.oblivious else problem.high
         # Only the cost changes between solves, so the last basis stays feasible for the primal simplex.
         self._program = self._rows.program(problem.low, high, simplex_strategy=_PRIMAL_SIMPLEX)

@@ -168,7 +168,7 @@ def worst_of_loads(problem: Problem, loads: Floats, clock: Clock, bounds: Floats
         # No program has found any, so the highest demands stand in.
         demands = problem.high
         busiest = int((demands @ loads).argmax())
-        no_flows = np.zeros(len(problem.rows.links))
+        no_flows = np.zeros(len(problem.flow_rows.links))
         on_widest_paths = problem.certificate.mlu_at_most(demands, no_flows)
         ratio = float(demands @ loads[:, busiest]) / on_widest_paths
     if (unbounded := np.isinf(bounds)).any():

@@ -12,8 +12,8 @@ import numpy as np
 
 from netmodel.loads import place_of
 from netmodel.network import Bools, Floats
-from optimizer.descent.joint import Descent
-from optimizer.descent.objective import Objective
+from optimizer.descent.joint import SplitDescent
+from optimizer.descent.objective import SplitObjective
 from optimizer.fit import kernel
 from optimizer.graph.dags import shortest_path_dags
 from optimizer.jit import Indices
@@ -43,10 +43,10 @@ class FitGoal:
     limit: float = math.inf
 
 
-class MeanScore(Objective):
+class MeanScore(SplitObjective):
     """log(mean smooth MLU + `lie_cost` · Σ shares off shortest paths) + penalty · max(0, log(ratio / limit))².
 
-    The ratio is the smooth bound by prices that `Objective` gives.
+    The ratio is the smooth bound by prices that `SplitObjective` gives.
     """
 
     def __init__(self, goal: FitGoal, dags: Bools) -> None:
@@ -84,7 +84,7 @@ class MeanScore(Objective):
         return value, gradient
 
     def marginal_costs(self) -> tuple[Floats, Floats]:
-        """As `Objective.marginal_costs`, at the last point."""
+        """As `SplitObjective.marginal_costs`, at the last point."""
         destinations = len(self.problem.network.prefixes)
         _, gradient, pressure = self._score(self._all_arcs(), with_pressure=True)
         costs = (gradient.reshape(destinations, -1) + self._link_tolls) / self._total
@@ -127,7 +127,7 @@ class MeanScore(Objective):
         return total / count, gradient / count, pressure / count
 
 
-class ScoreDescent(Descent):
+class ScoreDescent(SplitDescent):
     """Descends toward a goal inside one set of DAGs."""
 
     def __init__(self, goal: FitGoal, dags: Bools) -> None:

@@ -14,8 +14,8 @@ import numpy as np
 
 from netmodel.network import Bools, Floats
 from optimizer.clock import Clock
-from optimizer.descent.joint import Point, first_point
-from optimizer.descent.reorient import Stage, dags_around, reorient
+from optimizer.descent.joint import PricedSplits, first_point
+from optimizer.descent.reorient import DescentStage, dags_around, reorient
 from optimizer.fit.objective import FitGoal, ScoreDescent
 from optimizer.fit.polish import Polish
 from optimizer.graph.dags import normalized
@@ -27,7 +27,7 @@ from optimizer.rounding.limits import HopLimits
 _FROM_HOT = (4, 4, 8, 8, 16, 32, 64, 128)
 _FROM_WARM = (16, 32, 64, 128)
 _REFIT = (16, 128)
-# Of each `Stage`.
+# Of each `DescentStage`.
 _EAGERNESS = (1.0, 0.3, 0.1)
 _STEPS = 100
 # The series is cut into so many stretches of time, and the optimum for each is a start.
@@ -44,10 +44,10 @@ class _Start(NamedTuple):
 
 
 def descend(
-    goal: FitGoal, dags: Bools, point: Point, schedule: Sequence[int], seed: int, clock: Clock
-) -> tuple[Bools, Point]:
+    goal: FitGoal, dags: Bools, point: PricedSplits, schedule: Sequence[int], seed: int, clock: Clock
+) -> tuple[Bools, PricedSplits]:
     """Ideal splits for a goal, in DAGs that are re-oriented at each inverse temperature of the `schedule`."""
-    stages = [Stage(inverse_temperature, _EAGERNESS, _STEPS) for inverse_temperature in schedule]
+    stages = [DescentStage(inverse_temperature, _EAGERNESS, _STEPS) for inverse_temperature in schedule]
     return reorient(partial(ScoreDescent, goal), dags, point, stages, seed, clock)
 
 
@@ -70,7 +70,7 @@ class FitSearch:
         fresh = polish.run(shares, clock)
         return min(mended, fresh, key=polish.cost)
 
-    def ideal(self, goal: FitGoal, clock: Clock) -> tuple[Bools, Point]:
+    def ideal(self, goal: FitGoal, clock: Clock) -> tuple[Bools, PricedSplits]:
         """The best of several descents. Which way the links point is what traps a single one."""
         starts = self._starts(goal.problem)
         found = []
@@ -80,7 +80,7 @@ class FitSearch:
             found.append(descend(goal, dags, point, schedule, self.seed + number, part))
         return min(found, key=lambda pair: pair[1].value)
 
-    def rounded(self, goal: FitGoal, dags: Bools, point: Point, clock: Clock) -> Floats:
+    def rounded(self, goal: FitGoal, dags: Bools, point: PricedSplits, clock: Clock) -> Floats:
         if self.limits is None:
             return normalized(goal.problem.network, np.where(point.shares < _NEGLIGIBLE_SHARE, 0, point.shares))
         return round_splits(ScoreDescent(goal, dags), point, self.limits, clock).shares

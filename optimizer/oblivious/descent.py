@@ -54,7 +54,7 @@ class PathObjective(Protocol):
 
 @dataclass(frozen=True)
 class PricedPaths:
-    """Paths with their shares, and the prices that bound their ratio: [resource, resource] as in `Point`, or empty."""
+    """Paths and their shares, with the prices [resource, resource] that bound their ratio. Those may be empty."""
 
     paths: Paths
     prices: Floats

@@ -17,7 +17,7 @@ from optimizer.clock import Clock
 from optimizer.descent.ratio import ListBatch, Loads, SmoothRatio
 from optimizer.oblivious.descent import PathDescent, PricedPaths
 from optimizer.oblivious.paths import PathLoads, Paths
-from optimizer.oblivious.robust import Effort, least_ratio, smooth_ratio, worst_of
+from optimizer.oblivious.robust import Effort, exact_ratio, least_ratio, smooth_ratio
 from optimizer.problem import Problem
 
 _EFFORT = Effort(last=65536, rounds=2, tries=3, steps=60, toll=1e-3)
@@ -85,7 +85,7 @@ def within_envelope(problem: Problem, matrices: Floats, envelope: float, clock: 
     The limit is `envelope` times the exact ratio of `least_ratio`'s routing, and the result is proven to keep it.
     """
     safe, reached = least_ratio(problem, clock.part(0.4))
-    safe_ratio = worst_of(safe, clock.part(0.3)).ratio
+    safe_ratio = exact_ratio(safe, clock.part(0.3)).ratio
     limit = envelope * safe_ratio
 
     objective = PenalisedMlu(problem, matrices / matrices.max())
@@ -99,13 +99,13 @@ def within_envelope(problem: Problem, matrices: Floats, envelope: float, clock: 
         objective.target = reached[inverse_temperature] + allowance
         priced = _rounds(objective, priced, inverse_temperature, searching)
 
-    ratio = worst_of(priced, clock.part(0.5)).ratio
+    ratio = exact_ratio(priced, clock.part(0.5)).ratio
     for _ in range(_CORRECTIONS):
         if ratio <= limit or envelope < 1 + _MARGIN or searching.expired:
             break
         objective.target -= math.log(ratio / limit) + _MARGIN
         priced = _rounds(objective, priced, _EFFORT.last, searching)
-        ratio = worst_of(priced, clock.part(0.5)).ratio
+        ratio = exact_ratio(priced, clock.part(0.5)).ratio
     if ratio <= limit:
         return priced.paths
     # The ratio is convex in the shares, so a mixture's is at most the mixture of the ratios.

@@ -79,7 +79,7 @@ def least_ratio(problem: Problem, clock: Clock) -> tuple[PricedPaths, dict[int, 
     return priced, reached
 
 
-def worst_of(priced: PricedPaths, clock: Clock) -> WorstCase:
+def exact_ratio(priced: PricedPaths, clock: Clock) -> WorstCase:
     """The exact ratio. The descent's prices spare it the linear programs of most links."""
     problem = priced.paths.problem
     loads = priced.paths.unit_loads()

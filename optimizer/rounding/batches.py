@@ -12,7 +12,7 @@ import numpy as np
 from netmodel.loads import router_traffic
 from netmodel.network import Bools, Floats
 from optimizer.clock import Clock
-from optimizer.descent.joint import Descent, Point
+from optimizer.descent.joint import PricedSplits, SplitDescent
 from optimizer.exact.worst import find_worst
 from optimizer.rounding.limits import HopLimits
 from optimizer.rounding.nearest import nearest
@@ -31,16 +31,18 @@ _PASSES = 8
 _QUIETEST = 1e-3
 
 
-def round_splits(descent: Descent, ideal: Point, limits: HopLimits, clock: Clock) -> Point:
+def round_splits(descent: SplitDescent, ideal: PricedSplits, limits: HopLimits, clock: Clock) -> PricedSplits:
     """Round all routers once."""
     return _round_in_batches(descent, ideal, descent.choosing, limits, _HOP_COST, clock)
 
 
-def round_thoroughly(descent: Descent, ideal: Point, limits: HopLimits, seed: int, clock: Clock) -> Point:
+def round_thoroughly(
+    descent: SplitDescent, ideal: PricedSplits, limits: HopLimits, seed: int, clock: Clock
+) -> PricedSplits:
     """Round in several passes. If that loses much, round again into finer splits, and keep those if they gain much."""
 
     # The smooth ratio rounds off the very corners in which two such roundings differ.
-    def exact_ratio(point: Point) -> float:
+    def exact_ratio(point: PricedSplits) -> float:
         return find_worst(descent.problem, point.shares, point.prices, clock.quiet()).ratio
 
     coarse = _round_in_passes(descent, ideal, limits, _HOP_COST, seed, clock)
@@ -54,8 +56,8 @@ def round_thoroughly(descent: Descent, ideal: Point, limits: HopLimits, seed: in
 
 
 def _round_in_passes(
-    descent: Descent, ideal: Point, limits: HopLimits, hop_cost: float, seed: int, clock: Clock
-) -> Point:
+    descent: SplitDescent, ideal: PricedSplits, limits: HopLimits, hop_cost: float, seed: int, clock: Clock
+) -> PricedSplits:
     """Each pass after the first frees a random half of the routers, and its outcome is kept if it is better."""
     random = np.random.default_rng(seed)
     tails = descent.problem.network.tails
@@ -76,8 +78,8 @@ def _round_in_passes(
 
 
 def _round_in_batches(
-    descent: Descent, point: Point, free: Bools, limits: HopLimits, hop_cost: float, clock: Clock
-) -> Point:
+    descent: SplitDescent, point: PricedSplits, free: Bools, limits: HopLimits, hop_cost: float, clock: Clock
+) -> PricedSplits:
     """The busiest `free` routers go first, while most is left to compensate."""
     network = descent.problem.network
     traffic = router_traffic(network, point.shares, descent.problem.base.rates) * descent.choosing

@@ -9,8 +9,8 @@ def route(network: Network, demands: Demands, *, normalize: Normalizer, dags: Gi
     """Tunnels with the least performance ratio of any routing, after Applegate and Cohen."""
     from threadpoolctl import threadpool_limits
 
-    from optimizer.oblivious.robust import least_ratio, worst_of
+    from optimizer.oblivious.robust import exact_ratio, least_ratio
 
     with threadpool_limits(1):
-        state, _ = least_ratio(Problem(network, demands, normalize, dags), clock.part(0.7))
-        return Rated(state.paths.routing(), worst_of(state, clock))
+        priced, _ = least_ratio(Problem(network, demands, normalize, dags), clock.part(0.7))
+        return Rated(priced.paths.routing(), exact_ratio(priced, clock))

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from netmodel.network import Bools, Floats
 from optimizer.clock import Clock
-from optimizer.descent.joint import FULL, Descent, Point, first_point
+from optimizer.descent.joint import FULL_SCHEDULE, PricedSplits, SplitDescent, first_point
 from optimizer.descent.reorient import reorient_for_ratio
 from optimizer.graph.dags import all_links, augmented_dags, normalized
 from optimizer.lp.optimum import Optimum
@@ -25,8 +25,8 @@ from optimizer.search import weights
 _SMALL = 80_000
 _NEGLIGIBLE_SHARE = 1e-5
 # Inverse temperatures: those that are left after re-orienting, and those at which prices are fitted to given splits.
-_AFTER_REORIENTING = FULL[-4:]
-_FOR_PRICES = FULL[::2]
+_AFTER_REORIENTING = FULL_SCHEDULE[-4:]
+_FOR_PRICES = FULL_SCHEDULE[::2]
 _STEPS_FOR_PRICES = 50
 
 
@@ -38,7 +38,7 @@ class SplitSearch:
     limits: HopLimits | None
     seed: int
 
-    def coyote(self, solver: str, clock: Clock) -> Point:
+    def coyote(self, solver: str, clock: Clock) -> PricedSplits:
         """The best splits inside the problem's DAGs."""
         problem = self.problem
         dags = self.problem.dags
@@ -50,10 +50,11 @@ class SplitSearch:
             elif len(problem.matrices) == 1:
                 point = first_point(problem, dags, self._optimal_in(dags))
             else:
-                point = Descent(problem, dags).run(first_point(problem, dags), FULL, self._before_rounding(clock))
+                start = first_point(problem, dags)
+                point = SplitDescent(problem, dags).run(start, FULL_SCHEDULE, self._before_rounding(clock))
             return self._rounded(dags, point, clock)
 
-    def coyote_plus(self, clock: Clock) -> Point:
+    def coyote_plus(self, clock: Clock) -> PricedSplits:
         """The best splits in DAGs that are re-oriented from several starts."""
         problem = self.problem
         with threadpool_limits(1):
@@ -69,7 +70,7 @@ class SplitSearch:
                 part = searching.part(1 / (len(starts) - number))
                 found.append(reorient_for_ratio(problem, dags, self.seed + number, part))
             dags, point = min(found, key=lambda pair: pair[1].value)
-            point = Descent(problem, dags).run(point, _AFTER_REORIENTING, self._before_rounding(clock))
+            point = SplitDescent(problem, dags).run(point, _AFTER_REORIENTING, self._before_rounding(clock))
             return self._rounded(dags, point, clock)
 
     @property
@@ -83,15 +84,15 @@ class SplitSearch:
     def _before_rounding(self, clock: Clock) -> Clock:
         return clock if self.limits is None else clock.part(0.75)
 
-    def _around(self, dags: Bools, shares: Floats, clock: Clock) -> Point:
+    def _around(self, dags: Bools, shares: Floats, clock: Clock) -> PricedSplits:
         """Splits from another solver, with prices that suit them."""
-        descent = Descent(self.problem, dags)
+        descent = SplitDescent(self.problem, dags)
         frozen = np.ones_like(descent.choosing)
         start = first_point(self.problem, dags, shares)
         point = descent.run(start, _FOR_PRICES, clock.quiet(), _STEPS_FOR_PRICES, frozen)
         return replace(point, shares=shares)
 
-    def _rounded(self, dags: Bools, point: Point, clock: Clock) -> Point:
+    def _rounded(self, dags: Bools, point: PricedSplits, clock: Clock) -> PricedSplits:
         problem = self.problem
         limits = self.limits
         if limits is None:
@@ -100,7 +101,7 @@ class SplitSearch:
             # A descent leaves a trace of traffic on every arc.
             kept = np.where(point.shares < _NEGLIGIBLE_SHARE, 0, point.shares)
             return replace(point, shares=normalized(problem.network, kept))
-        descent = Descent(problem, dags)
+        descent = SplitDescent(problem, dags)
         if self._small:
             return round_thoroughly(descent, point, limits, self.seed, clock)
         return round_splits(descent, point, limits, clock)

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from netmodel.network import Floats, Ints
 from optimizer.clock import Clock
-from optimizer.descent.joint import Descent, Point, first_prices
+from optimizer.descent.joint import PricedSplits, SplitDescent, first_prices
 from optimizer.descent.prices import price_distances
 from optimizer.exact.pool import by_router
 from optimizer.jit import Singles
@@ -107,9 +107,9 @@ class Estimator:
         """([resource] each link's bound, how it moves), after the prices have followed the routing."""
         problem = self._problem
         schedule = _FIRST if self._fresh else _AGAIN
-        start = Point(shares, self._prices)
+        start = PricedSplits(shares, self._prices)
         frozen = np.ones(table.shape[:2], bool)
-        descent = Descent(problem, shares > 0)
+        descent = SplitDescent(problem, shares > 0)
         self._prices = descent.run(start, schedule, clock, _STEPS, frozen, _POWER).prices
         self._fresh = False
         loads = table[problem.destinations, problem.sources].astype(float)

@@ -27,10 +27,6 @@ class Budget:
     limits: HopLimits | None
     seed: int
 
-    @classmethod
-    def of(cls, max_lies: int | None, virtual_links: int | None, max_next_hops: int, seed: int) -> "Budget":
-        return cls(max_lies, HopLimits.of(virtual_links, max_next_hops, max_lies), seed)
-
     def before(self, clock: Clock) -> Clock:
         """The time for the scheme's routing without a budget, from which the search starts."""
         return clock if self.max_lies is None else clock.part(0.4)

@@ -9,7 +9,7 @@ import pytest
 from scapy.contrib import ospf
 
 from fibbing.ospf import packets
-from fibbing.ospf.admission import Admission, Settings
+from fibbing.ospf.admission import Admission, SpeakerSettings
 from fibbing.ospf.authentication import SharedKey, Signer
 from fibbing.ospf.speaker import NeighbourState, Speaker
 from tests.fibbing.ospf.neighbour import Neighbour
@@ -22,7 +22,7 @@ both_keys = pytest.mark.parametrize("key", [MD5, SHA], ids=lambda key: key.algor
 
 
 def speaker(number, kind=Speaker, mtu=1500, **settings):
-    return kind(IPv4Address(number), IPv4Interface(f"192.168.0.{number}/30"), mtu, Settings(**settings))
+    return kind(IPv4Address(number), IPv4Interface(f"192.168.0.{number}/30"), mtu, SpeakerSettings(**settings))
 
 
 def between(own, peer):
@@ -101,9 +101,9 @@ def test_no_byte_of_a_signed_packet_can_be_changed(key):
     data = signed(key, 5)
     for place in range(len(data)):
         changed = data[:place] + bytes([data[place] ^ 1]) + data[place + 1 :]
-        assert Admission(2, Settings(key=key)).admit(changed, 0) is None
-    assert Admission(2, Settings(key=key)).admit(data[:-1], 0) is None
-    assert Admission(2, Settings(key=key)).admit(data, 0) == (1, HELLO)
+        assert Admission(2, SpeakerSettings(key=key)).admit(changed, 0) is None
+    assert Admission(2, SpeakerSettings(key=key)).admit(data[:-1], 0) is None
+    assert Admission(2, SpeakerSettings(key=key)).admit(data, 0) == (1, HELLO)
 
 
 @both_keys
@@ -117,7 +117,7 @@ def test_a_replayed_hello_does_not_break_the_adjacency(key):
 
 
 def admitted(*arrivals):
-    admission = Admission(2, Settings(key=SHA))
+    admission = Admission(2, SpeakerSettings(key=SHA))
     return [admission.admit(data, now) is not None for now, data in arrivals]
 
 
@@ -142,7 +142,7 @@ def test_a_router_that_repeats_numbers_may_repeat_its_hello():
 
 @both_keys
 def test_each_packet_has_a_higher_number_than_the_last_and_none_is_behind_the_clock(key):
-    admission = Admission(2, Settings(key=key, epoch=datetime(2024, 1, 1, 0, 1, tzinfo=UTC).timestamp()))
+    admission = Admission(2, SpeakerSettings(key=key, epoch=datetime(2024, 1, 1, 0, 1, tzinfo=UTC).timestamp()))
     sent = [admission.seal(HELLO, now) for now in (0, 0, 0.1, 0.5, 10, 10)]
     assert [packets.Envelope.decode(data).sequence for data in sent] == [240, 241, 242, 243, 280, 281]
 

@@ -22,7 +22,7 @@ if __name__ == "__main__":
 with atheris.instrument_imports(include=["fibbing"]) if __name__ == "__main__" else nullcontext():
     from fibbing import compile_lies
     from fibbing.ospf import packets
-    from fibbing.ospf.admission import Settings
+    from fibbing.ospf.admission import SpeakerSettings
     from fibbing.ospf.authentication import SharedKey, Signer
     from fibbing.ospf.lsa import Lsa, MalformedError
     from fibbing.service.guard import GuardedLies, Intention
@@ -47,7 +47,7 @@ def _guards():
 
 @cache
 def _running(key):
-    simulation = Simulation(_guards()[0], Settings(key=key)).run(2)
+    simulation = Simulation(_guards()[0], SpeakerSettings(key=key)).run(2)
     assert simulation.held
     return pickle.dumps(simulation.speaker), simulation
 

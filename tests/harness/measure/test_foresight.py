@@ -5,7 +5,7 @@ import pytest
 from harness import Pace
 from harness.lab import machine
 from harness.lab.retakes import slower
-from harness.measure.foresight import Auto, Schedule
+from harness.measure.foresight import Auto, PhaseSchedule
 from harness.measure.power import summed_up
 from harness.measure.timetable import Situation
 from harness.runner import Runner
@@ -25,7 +25,9 @@ def flow(rate):
 
 
 def schedule(traffic, seconds="auto", events=(), routing=None):
-    return Schedule(Situation.of(routing or triangle_routing()), traffic, seconds, events, (), None, "frr", Tolerance())
+    return PhaseSchedule(
+        Situation.of(routing or triangle_routing()), traffic, seconds, events, (), None, "frr", Tolerance()
+    )
 
 
 def test_auto_is_the_shortest_time_that_the_judge_finds_conclusive():

@@ -6,7 +6,7 @@ import pytest
 from netmodel import MatrixSet, bimodal, gravity, share_capacity
 from optimizer import optimize
 from optimizer.descent import ratio
-from optimizer.descent.joint import Descent, Point, first_point
+from optimizer.descent.joint import PricedSplits, SplitDescent, first_point
 from optimizer.descent.prices import link_bounds
 from optimizer.exact.worst import worst_case
 from optimizer.graph.dags import normalized
@@ -25,9 +25,9 @@ DEMANDS = {
 def test_the_gradient_matches_finite_differences(kind, normalize):
     network, random = random_network(2), np.random.default_rng(0)
     problem = Problem(network, DEMANDS[kind](network), normalize)
-    descent, start = Descent(problem, problem.dags), first_point(problem, problem.dags)
+    descent, start = SplitDescent(problem, problem.dags), first_point(problem, problem.dags)
     shares = normalized(network, problem.dags * random.uniform(0.3, 1, problem.dags.shape))
-    point = descent.flatten(Point(shares, start.prices * random.uniform(0.5, 1.5, start.prices.shape)))
+    point = descent.flatten(PricedSplits(shares, start.prices * random.uniform(0.5, 1.5, start.prices.shape)))
     _, gradient = descent.objective(point, 8, 8)
     for _ in range(10):
         # Single precision needs a long step, and a direction in which the value changes clearly.

@@ -5,7 +5,7 @@ import pytest
 
 from netmodel import Link, Network, no_knowledge, share_capacity
 from netmodel.loads import link_utilization
-from optimizer.descent.objective import Objective
+from optimizer.descent.objective import SplitObjective
 from optimizer.descent.ratio import LinkBatch
 from optimizer.oblivious.paths import PathLoads, Paths
 from optimizer.problem import Problem
@@ -57,7 +57,7 @@ def by_model(problem, routing):
 
 def test_splits_load_the_links_as_in_the_model(problem):
     routing = random_routing(problem.network, 1)
-    objective = Objective(problem, routing.shares > 0)
+    objective = SplitObjective(problem, routing.shares > 0)
     shares = routing.shares[objective.destinations, objective.links]
     assert len(set(shares)) > 3
     np.testing.assert_allclose(by_kernel(problem, objective, shares), by_model(problem, routing), rtol=1e-6)

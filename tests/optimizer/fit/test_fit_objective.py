@@ -6,7 +6,7 @@ import pytest
 from netmodel import Matrix, MatrixSet, Routing, bimodal, load_network, share_capacity
 from netmodel.loads import Forwarding, link_utilization, router_traffic
 from optimizer.descent.joint import first_point
-from optimizer.descent.objective import Objective
+from optimizer.descent.objective import SplitObjective
 from optimizer.fit import kernel
 from optimizer.fit.objective import FitGoal, ScoreDescent
 from optimizer.fit.samples import draw_samples
@@ -58,7 +58,7 @@ def test_the_kernel_spreads_traffic_as_the_model_does():
     shares = Routing(network, splits).shares
     matrices = [Matrix.from_flows(network, flows) for flows in ({("a", "t"): 4, ("b", "u"): 5}, {("b", "t"): 1})]
     problem = Problem(network, MatrixSet(matrices))
-    dags = Objective(problem, shares > 0)
+    dags = SplitObjective(problem, shares > 0)
     traffic = np.stack([matrix.rates.T.ravel() for matrix in matrices], axis=1).astype(np.float32)
     utilization = np.full((len(links), len(matrices)), 7, np.float32)
     per_unit = (1 / problem.capacity).astype(np.float32)
