@@ -12,7 +12,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from fibbing import LieSet, compile_lies
+from fibbing import LieSet, deploy
 from fibbing.deployment import Deployment, Policy, controller_router, lies_after, with_policy
 from netmodel import InputError, Network, Routing, Tunnel, TunnelRouting
 from netmodel.failure import NO_FAILURE, Failure
@@ -175,7 +175,7 @@ class IdealSplits(Installed):
         return replace(self, recover=recover if policy == "precomputed" else None)
 
     def for_routers(self) -> InstalledLies:
-        return InstalledLies(Deployment(self.routing, compile_lies(self.routing)))
+        return InstalledLies(deploy(self.routing))
 
     def router_state(self) -> dict[str, int]:
         with suppress(InputError):
