@@ -13,6 +13,7 @@ from netmodel.errors import listing
 from netmodel.failure import DuplexLinks, Failure
 from netmodel.network import Pair
 from netmodel.routing import NextHops
+from netmodel.tunnels import AnyRouting, by_destination
 
 Policy = Literal["keep", "withdraw", "precomputed"]
 POLICIES: tuple[Policy, ...] = ("keep", "withdraw", "precomputed")
@@ -127,7 +128,7 @@ def deploy(
 
 
 def with_policy(
-    deployment: Deployment, policy: Policy, replan: Callable[[Network], Routing] | None, failures: Iterable[Failure]
+    deployment: Deployment, policy: Policy, replan: Callable[[Network], AnyRouting] | None, failures: Iterable[Failure]
 ) -> Deployment:
     """For "precomputed", `replan` gives the routing for what each of the `failures` leaves."""
     if policy != "precomputed":
@@ -138,12 +139,22 @@ def with_policy(
     precomputed = {}
     for failure in failures:
         down = _as_seen(network, failure.links_down(network), controller_router(network))
-        if down and down not in precomputed and (left := _remainder(network, down)):
-            replanned = replan(left)
-            if replanned.network != left:
-                raise InputError("a routing for a failure must keep the weights, as lies cannot change them.")
-            precomputed[down] = compile_lies(replanned, within=network)
+        if down not in precomputed and (left := steerable(network, failure)):
+            precomputed[down] = compile_lies(checked_recovery(replan(left), left), within=network)
     return replace(deployment, policy=policy, precomputed=precomputed)
+
+
+def steerable(network: Network, failure: Failure) -> Network | None:
+    """The part of the network that the controller still reaches; None if no link is down, or it can steer nothing."""
+    down = _as_seen(network, failure.links_down(network), controller_router(network))
+    return _remainder(network, down) if down else None
+
+
+def checked_recovery(routing: AnyRouting, left: Network) -> Routing:
+    """A routing that lies can install, on what is `left` of the network."""
+    if routing.network != left:
+        raise InputError("a routing for a failure must keep the weights, as lies cannot change them.")
+    return by_destination(routing)
 
 
 def lies_after(deployment: Deployment, down: DuplexLinks, controller: str | None) -> LieSet:

@@ -12,6 +12,7 @@ from netmodel import InputError, Network
 from netmodel.formats.documents import network_document, network_from
 from netmodel.formats.storage import Document, PathLike, expecting, parse_json, read_document, write_document
 from netmodel.formats.text import read_text
+from netmodel.network import Pair
 
 # A release that knows no sites would take their lies for the lab's addresses. This version makes it refuse them.
 _WITH_SITE = 2
@@ -62,6 +63,8 @@ class LieSet:
     site : Site, optional
         The addresses that they were compiled for; by default, the lab's. The network then has a destination
         for each of the site's prefixes.
+    precomputed : tuple of ((str, str), tuple of Lie), optional
+        Links, each with the lies that `coyote controller` tells in place of these while it is down.
 
     Examples
     --------
@@ -76,6 +79,7 @@ class LieSet:
     network: Network
     lies: tuple[Lie, ...] = ()
     site: Site | None = None
+    precomputed: tuple[tuple[Pair, tuple[Lie, ...]], ...] = ()
 
     def __len__(self) -> int:
         return len(self.lies)
@@ -106,25 +110,29 @@ class LieSet:
         write_document(path, lies_document(self))
 
 
+def _lie_document(lie: Lie) -> Document:
+    return {
+        "destination": lie.destination,
+        "router": lie.router,
+        "next_hop": lie.next_hop,
+        "prefix": str(lie.external.prefix),
+        "link_state_id": str(lie.external.link_state_id),
+        "forwarding_address": str(lie.external.forwarding_address),
+        "metric": lie.external.metric,
+    }
+
+
 def lies_document(lie_set: LieSet) -> Document:
+    precomputed = [{"down": list(link), "lies": list(map(_lie_document, lies))} for link, lies in lie_set.precomputed]
     return {
         **({"format_version": _WITH_SITE, "site": asdict(lie_set.site)} if lie_set.site else {}),
         "count": len(lie_set),
         "advertising_router": str(lie_set.plan.controller_id),
         "real_metric": REAL_METRIC,
         "cost_scale": lie_set.plan.cost_scale,
-        "lies": [
-            {
-                "destination": lie.destination,
-                "router": lie.router,
-                "next_hop": lie.next_hop,
-                "prefix": str(lie.external.prefix),
-                "link_state_id": str(lie.external.link_state_id),
-                "forwarding_address": str(lie.external.forwarding_address),
-                "metric": lie.external.metric,
-            }
-            for lie in lie_set.lies
-        ],
+        "lies": list(map(_lie_document, lie_set.lies)),
+        # A release that does not know this key withdraws the lies on a failure, which is safe.
+        **({"precomputed": precomputed} if precomputed else {}),
         **network_document(lie_set.network),
     }
 
@@ -165,19 +173,28 @@ def load_lies(path: PathLike) -> LieSet:
             site = None
             document = read_document(path)
         network = network_from(document)
-        lies = []
-        for entry in document["lies"]:
-            network.index_of_destination(entry["destination"])
-            network.index_of_link(entry["router"], entry["next_hop"])
-            if not isinstance(entry["metric"], int) or not 0 <= entry["metric"] < 2**24:
-                raise InputError(f"the metric {entry['metric']!r} is not a whole number below 2^24.")
-            external = External(
-                IPv4Network(entry["prefix"]),
-                IPv4Address(entry["link_state_id"]),
-                IPv4Address(entry["forwarding_address"]),
-                entry["metric"],
-            )
-            lies.append(Lie(entry["destination"], entry["router"], entry["next_hop"], external))
+        lies = tuple(_lie_from(entry, network) for entry in document["lies"])
+        precomputed: dict[frozenset[str], tuple[Pair, tuple[Lie, ...]]] = {}
+        for spare in document.get("precomputed", ()):
+            one, other = spare["down"]
+            network.index_of_link(one, other)
+            if (link := frozenset((one, other))) in precomputed:
+                raise InputError(f"the link {one} – {other} has two sets of precomputed lies.")
+            precomputed[link] = (one, other), tuple(_lie_from(entry, network) for entry in spare["lies"])
         if site:
             AddressPlan(network, site)
-        return LieSet(network, tuple(lies), site)
+        return LieSet(network, lies, site, tuple(precomputed.values()))
+
+
+def _lie_from(entry: Document, network: Network) -> Lie:
+    network.index_of_destination(entry["destination"])
+    network.index_of_link(entry["router"], entry["next_hop"])
+    if not isinstance(entry["metric"], int) or not 0 <= entry["metric"] < 2**24:
+        raise InputError(f"the metric {entry['metric']!r} is not a whole number below 2^24.")
+    external = External(
+        IPv4Network(entry["prefix"]),
+        IPv4Address(entry["link_state_id"]),
+        IPv4Address(entry["forwarding_address"]),
+        entry["metric"],
+    )
+    return Lie(entry["destination"], entry["router"], entry["next_hop"], external)

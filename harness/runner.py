@@ -1,10 +1,7 @@
 """The main job: optimise, start the lab, inject lies, send traffic, compare with the prediction."""
 
-import json
 from collections.abc import Callable, Generator, Iterator
-from contextlib import closing
 from dataclasses import replace
-from datetime import UTC, datetime
 from pathlib import Path
 
 from harness.lab import machine
@@ -16,16 +13,15 @@ from harness.measure.pace import Pace
 from harness.measure.power import summed_up
 from harness.measure.splitting import splitting_of
 from harness.measure.timetable import Situation
-from harness.report import write_report
 from harness.results import folders
-from harness.results.run import RESULT_FILE, VERDICT_RULES, PhaseResult, Result, SchemeResult, result_document
+from harness.results.run import PhaseResult, Result
+from harness.run_folder import planned_result, write_states
 from netmodel import CheckError, MachineError, Network
 from netmodel.demands import base_matrix
-from netmodel.formats.documents import network_document
-from netmodel.formats.storage import PathLike, write_document
+from netmodel.formats.storage import PathLike
 from optimizer.clock import Progress, silent
 from scenarios import Scenario, Tolerance, load_scenario
-from scenarios.plan import Plan, PlannedPhase, PlannedScheme, make_plan
+from scenarios.plan import Plan, PlannedPhase, make_plan
 
 Hook = Callable[[Lab, str], None]
 
@@ -85,10 +81,11 @@ def run_scenario(
     scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
     folders.check_unused(Path(out), overwrite)
     progress = progress or silent
-    runner = Runner(plan_run(scenario, progress), progress, before_traffic)
+    with machine.instead_of_a_lab("`predict_scenario`"):
+        runner = Runner(plan_run(scenario, progress), progress, before_traffic)
     for warning in runner.warnings():
         progress(warning)
-    return run_into(runner, Path(out), overwrite, on_phase)
+    return write_states(runner.run(Path(out)), Path(out), overwrite, on_phase)
 
 
 def plan_run(scenario: Scenario, progress: Progress) -> Plan:
@@ -96,23 +93,6 @@ def plan_run(scenario: Scenario, progress: Progress) -> Plan:
     machine.require_emulation(scenario.settings.daemon)
     machine.require_memory(routers=len(scenario.network.routers))
     return make_plan(scenario, progress)
-
-
-def run_into(runner: "Runner", folder: Path, overwrite: bool, on_phase: Callable[[PhaseResult], None] | None) -> Result:
-    with folders.locked(folder), closing(runner.run(folder)) as states:
-        earlier = folders.check_unused(folder, overwrite)
-        result = next(states)
-        # An earlier result goes only once the disk has taken the new one.
-        write_document(folder / RESULT_FILE, result_document(result))
-        folders.remove([path for path in earlier if path.name != RESULT_FILE])
-        result.save(folder)
-        for state in states:
-            state.save(folder)
-            if on_phase and len(state.phases) > len(result.phases):
-                on_phase(state.phases[-1])
-            result = state
-        write_report(result, folder)
-    return result
 
 
 class Runner:
@@ -139,7 +119,13 @@ class Runner:
             flows=processes_for(self._pace, max(len(base_matrix(phase.matrix).flows) for phase in plan.phases)),
             lies=max(len(scheme.installed.ospf.lies) for scheme in plan.schemes.values()),
         )
-        self._result = _blank_result(plan, self._pace)
+        chosen = {
+            "scale": self._pace.scale,
+            "daemon": settings.daemon,
+            "sender": self._pace.sender,
+            "splitting": splitting_of(self._pace).name,
+        }
+        self._result = planned_result(plan, machine.environment(daemon=settings.daemon), chosen)
 
     def _schedule(self, name: str, phase: PlannedPhase, seconds: Length) -> PhaseSchedule:
         settings = self._plan.scenario.settings
@@ -232,52 +218,3 @@ class Runner:
             self._result = replace(self._result, phases=(*self._result.phases, done))
             start += measurement.seconds
             yield self._result
-
-
-def _blank_result(plan: Plan, pace: Pace) -> Result:
-    scenario = plan.scenario
-    return Result(
-        scenario=_as_text(scenario.name),
-        description=scenario.settings.description,
-        started=datetime.now(UTC).isoformat(timespec="seconds"),
-        environment=machine.environment(daemon=scenario.settings.daemon),
-        # With the scale that was chosen, these keys make a scenario that repeats the run.
-        settings={
-            **json.loads(scenario.settings.model_dump_json(exclude_unset=True, by_alias=True, warnings=False)),
-            "seed": pace.seed,
-            "scale": pace.scale,
-            "daemon": scenario.settings.daemon,
-            "sender": pace.sender,
-            "splitting": splitting_of(pace).name,
-        },
-        topology={**network_document(plan.network), "name": _as_text(plan.network.name)},
-        schemes=tuple(_scheme_result(name, scheme) for name, scheme in plan.schemes.items()),
-        verdict_rules=VERDICT_RULES,
-    )
-
-
-def _as_text(name: str) -> str:
-    """A name taken from a file's may hold bytes that the locale could not decode."""
-    return name.encode(errors="surrogateescape").decode(errors="replace")
-
-
-def _scheme_result(name: str, scheme: PlannedScheme) -> SchemeResult:
-    lies: dict[str, dict[str, dict[str, int]]] = {}
-    installed = scheme.installed
-    for lie in installed.ospf.lies.lies:
-        hops = lies.setdefault(lie.destination, {}).setdefault(lie.router, {})
-        hops[lie.next_hop] = hops.get(lie.next_hop, 0) + 1
-    routing = installed.ospf.routing
-    splits = {
-        destination: {router: dict(hops) for router, hops in table.items()}
-        for destination, table in routing.splits.items()
-    }
-    return SchemeResult(
-        name=name,
-        ratio=scheme.solution.ratio,
-        on_failure=installed.policy,
-        weights=tuple(routing.network.weights.tolist()),
-        splits={} if installed.tunnels else splits,
-        lies=lies,
-        paths=installed.tunnels,
-    )

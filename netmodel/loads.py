@@ -103,7 +103,7 @@ class Forwarding:
         """
         entering = np.zeros(self.places)
         entering[: rates.size] = rates.T.ravel()
-        traffic: Floats = _followed(self._step(passing), entering, self._most_links(hop_limit))
+        traffic: Floats = _followed(self._step(passing), entering, self.most_links(hop_limit))
         return traffic
 
     def on_links(self, place_traffic: Floats) -> Floats:
@@ -119,7 +119,7 @@ class Forwarding:
         arrived = np.zeros(self.places)
         arrived[self.exits] = 1
         # The same chain, followed backwards from the exits.
-        chances: Floats = _followed(self._step(passing).T, arrived, self._most_links(hop_limit))
+        chances: Floats = _followed(self._step(passing).T, arrived, self.most_links(hop_limit))
         return self.by_router(chances).T
 
     def by_router(self, values: Floats) -> Floats:
@@ -130,7 +130,7 @@ class Forwarding:
         """[start, link] how often traffic from each of these places crosses each link; by default [pair, link]."""
         starts = self.entries if starts is None else starts
         units = _sparse(np.ones(len(starts)), starts, np.arange(len(starts)), (self.places, len(starts)))
-        visits = _followed(self._step(None), units, self._most_links(hop_limit))
+        visits = _followed(self._step(None), units, self.most_links(hop_limit))
         leaving = _sparse(self.shares, self.links, self.tails, (len(self.network.links), self.places))
         return (leaving @ visits).T.tocsr()
 
@@ -139,7 +139,7 @@ class Forwarding:
         shares = self.shares if passing is None else self.shares * passing[self.links]
         return _sparse(shares, self.heads, self.tails, (self.places, self.places))
 
-    def _most_links(self, hop_limit: int | None) -> int:
+    def most_links(self, hop_limit: int | None) -> int:
         """How many links a packet may have crossed, for a router to still send it on or hand it to its host."""
         if hop_limit is None:
             return len(self.network.routers) - 1

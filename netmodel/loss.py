@@ -19,11 +19,11 @@ from netmodel.tunnels import AnyRouting
 # The TTL with which Linux sends, and so do the lab's hosts.
 HOP_LIMIT = 64
 
-_MOST_ROUNDS = 5000
-_TOLERANCE = 1e-9
-_LEAST_DAMPING = 0.02
+MOST_ROUNDS = 5000
+TOLERANCE = 1e-9
+LEAST_DAMPING = 0.02
 # Rounding to so many decimals turns the error of a long sum into exactly no loss.
-_DECIMALS = 12
+DECIMALS = 12
 
 
 @dataclass(frozen=True)
@@ -101,18 +101,18 @@ def fluid(forwarding: Forwarding, matrix: Matrix, hop_limit: int | None = HOP_LI
     passing = np.ones(len(network.links))
     damping = 1.0
     last_size = np.inf
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(MOST_ROUNDS):
         traffic = forwarding.place_traffic(matrix.rates, hop_limit, passing)
         offered = link_utilization(network, forwarding.on_links(traffic))
         error = np.log(_passing(offered) / passing)
         size = float(np.abs(error).max())
-        if size < _TOLERANCE:
+        if size < TOLERANCE:
             delivered = float(traffic[forwarding.exits].sum())
-            loss = round(1 - delivered / matrix.total, _DECIMALS) if matrix.total else 0.0
+            loss = round(1 - delivered / matrix.total, DECIMALS) if matrix.total else 0.0
             return Prediction(offered, np.minimum(offered, 1), max(0.0, loss))
         if size >= last_size:
             # In a loop a link feeds itself, and full steps would swing back and forth.
-            damping = max(damping / 2, _LEAST_DAMPING)
+            damping = max(damping / 2, LEAST_DAMPING)
         passing = passing * np.exp(damping * error)
         last_size = size
     raise SolverError("The fluid model did not converge.")
@@ -121,7 +121,7 @@ def fluid(forwarding: Forwarding, matrix: Matrix, hop_limit: int | None = HOP_LI
 def pair_losses(forwarding: Forwarding, prediction: Prediction, hop_limit: int | None = HOP_LIMIT) -> Floats:
     """[router, destination] the fraction of each pair's traffic that is lost."""
     arriving = forwarding.arriving(hop_limit, _passing(prediction.offered))
-    return np.asarray((1 - arriving).round(_DECIMALS).clip(min=0))
+    return np.asarray((1 - arriving).round(DECIMALS).clip(min=0))
 
 
 def _passing(offered: Floats) -> Floats:

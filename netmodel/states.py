@@ -63,9 +63,7 @@ class ForwardingState(ABC):
 
     def delivers(self) -> bool:
         """Whether every router that is up reaches every destination that is up, with no loop."""
-        network = self.network
-        up = np.array([router not in self.failure.routers for router in network.routers])
-        return not self.loops() and not self.black_holes(network.remote & np.outer(up, up[network.owners]))
+        return not self.loops() and not self.black_holes(self.failure.traffic_left(self.network))
 
     def mlu(self, matrix: Matrix) -> float:
         """The largest utilization of any link, if none drops traffic."""

@@ -3,6 +3,7 @@
 from optimizer.exact.bound import lower_bound
 from optimizer.exact.worst import WorstCase, worst_case
 from optimizer.graph.readings import stretch, utilization
+from optimizer.loss.least import least_loss
 from optimizer.lp.optimum import at_load, optimal_mlu, optimum
 from optimizer.schemes import SCHEMES, known_schemes, operations
 from optimizer.solution import Solution
@@ -16,6 +17,7 @@ __all__ = [
     "coyote",
     "ecmp",
     "known_schemes",
+    "least_loss",
     "lower_bound",
     "operations",
     "optimal_mlu",

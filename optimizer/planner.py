@@ -1,15 +1,15 @@
 """A scheme at work: with its settings and what it has learned, it gives routings that keep the run's limits."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from netmodel import Demands, InputError, Network, Routing
-from netmodel.tunnels import AnyRouting, by_destination, with_notes
+from netmodel.tunnels import AnyRouting, with_notes
 from optimizer.exact.worst import Rated, WorstCase, worst_of
 from optimizer.rounding.given import within_limits
 from optimizer.rounding.lies import count_lies
-from optimizer.scheme import Scheme
+from optimizer.scheme import Damage, Scheme
 from optimizer.settings import Settings
 from optimizer.solution import Solution
 
@@ -21,6 +21,7 @@ class Planner:
     scheme: Scheme
     network: Network
     settings: Settings
+    _recovery_memory: dict[Network, dict[Any, Any]] = field(default_factory=dict, compare=False, repr=False)
 
     @classmethod
     def learning_from(cls, past: Demands, scheme: Scheme, network: Network, settings: Settings) -> "Planner":
@@ -50,9 +51,13 @@ class Planner:
         clock = self.settings.clock(self.network)
         return self._within_limits(self.scheme.route(self.network, demands, self.settings, clock, memory))
 
-    def recover(self, routing: AnyRouting, demands: Demands, left: Network) -> Routing:
-        """What replaces the `routing` for these `demands`, on what a failure has `left` of the network."""
-        return by_destination(self._within_limits(self.scheme.recover(routing, left, demands, self.settings)))
+    def recover(self, damage: Damage, demands: Demands) -> AnyRouting:
+        """What replaces the routing in use, for the `demands` that the scheme saw when it made that routing."""
+        # Failures are gone through one after another, so the memory of the last one is enough.
+        if damage.left not in self._recovery_memory:
+            self._recovery_memory.clear()
+        memory = self._recovery_memory.setdefault(damage.left, {})
+        return self._within_limits(self.scheme.recover(damage, demands, self.settings, memory))
 
     def _solution(self, routing: AnyRouting, worst: WorstCase, demands: Demands) -> Solution:
         settings = self.settings

@@ -13,7 +13,7 @@ from dataclasses import dataclass, field, replace
 from pkgutil import resolve_name
 from typing import Any
 
-from netmodel import Demands, InputError, MatrixSet, Network
+from netmodel import Demands, InputError, MatrixSet, Network, Routing
 from netmodel.demands import base_matrix, history
 from netmodel.errors import unknown
 from netmodel.tunnels import AnyRouting
@@ -29,12 +29,22 @@ _AS_A_WHOLE = frozenset(_BY_NAME) - {"solver"}
 
 
 @dataclass(frozen=True)
+class Damage:
+    """What a failure has `left` of the network, the `routing` that was in use, and for splits what is `kept` of it."""
+
+    left: Network
+    routing: AnyRouting
+    kept: Routing | None
+
+
+@dataclass(frozen=True)
 class Scheme:
     """The function's docstring opens with its description.
 
     A keyword-only parameter with a default is an option of the scheme's own, and `chosen` may override it.
     One without a default receives what has its name: a setting, all `settings`, the `clock` that holds the time limit,
-    the `model` that was learned, a `memory` that lasts through a replay, or in a recovery the `routing` in use.
+    the `model` that was learned, or a `memory` that lasts through a replay. A recovery can also ask for the `routing`
+    in use, and for `kept`: what becomes of that routing if its lies stay, but for those that would loop.
     """
 
     name: str
@@ -52,24 +62,31 @@ class Scheme:
     def route(
         self, network: Network, demands: Demands, settings: Settings, clock: Clock, memory: dict[Any, Any] | None = None
     ) -> AnyRouting | Rated:
-        found: AnyRouting | Rated = self._call(self.function, network, demands, settings, clock, memory=memory)
+        offered = {} if memory is None else {"memory": memory}
+        found: AnyRouting | Rated = self._call(self.function, network, demands, settings, clock, offered)
         return found
 
     def learn(self, network: Network, past: Demands, settings: Settings) -> "Scheme":
         """The scheme with the model that it learns from the matrices of `past`."""
         if (operation := operations_of(self.function).learn) is None:
             return self
-        model = self._call(operation, network, history(past).on(network), settings, settings.clock(network))
+        model = self._call(operation, network, history(past).on(network), settings, settings.clock(network), {})
         return replace(self, model=model)
 
-    def recover(self, routing: AnyRouting, left: Network, demands: Demands, settings: Settings) -> AnyRouting | Rated:
-        """What replaces the `routing` in use, on what a failure has `left` of its network."""
-        operation = operations_of(self.function).recover or self.function
-        demands = self.seen(demands.on(left, drop_missing=True))
+    def recover(
+        self, damage: Damage, demands: Demands, settings: Settings, memory: dict[Any, Any]
+    ) -> AnyRouting | Rated:
+        """What replaces the routing in use, which was made for `demands`. The `memory` is that of this failure."""
+        left = damage.left
+        own = operations_of(self.function).recover
+        demands = demands.on(left, drop_missing=True)
         # DAGs that the user gave are for the whole network.
         settings = replace(settings, dags=None)
         clock = settings.clock(left)
-        found: AnyRouting | Rated = self._call(operation, left, demands, settings, clock, routing=routing)
+        offered: dict[str, object] = {"routing": damage.routing, "kept": damage.kept, "memory": memory}
+        found: AnyRouting | Rated = self._call(
+            own or self.function, left, demands, settings, clock, offered if own else {}
+        )
         return found
 
     def seen(self, demands: Demands) -> Demands:
@@ -129,14 +146,11 @@ class Scheme:
         demands: Demands,
         settings: Settings,
         clock: Clock,
-        *,
-        memory: dict[Any, Any] | None = None,
-        routing: AnyRouting | None = None,
+        special: Mapping[str, object],
     ) -> Any:
-        """Run one operation, with the keywords that it asks for."""
+        """Run one operation, with the keywords that it asks for: those of every operation, or `special` ones."""
         offered = {name: getattr(settings, name) for name in _BY_NAME}
-        offered |= {"settings": settings, "clock": clock, "model": self.model, "routing": routing}
-        offered["memory"] = {} if memory is None else memory
+        offered |= {"settings": settings, "clock": clock, "model": self.model, "memory": {}, **special}
         keywords = {}
         for parameter in _keywords_of(operation):
             source = offered if parameter.default is parameter.empty else self.chosen

@@ -7,23 +7,35 @@ lab, a sweep or `coyote evaluate` asks.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 from fibbing import LieSet, deploy
-from fibbing.deployment import Deployment, Policy, controller_router, lies_after, with_policy
+from fibbing.deployment import Deployment, Policy, controller_router, lies_after, steerable, with_policy
 from netmodel import InputError, Network, Routing, Tunnel, TunnelRouting
-from netmodel.failure import NO_FAILURE, Failure
+from netmodel.failure import NO_FAILURE, DuplexLinks, Failure
 from netmodel.routing import NextHops
 from netmodel.states import ForwardingState, SplitState, TunnelState, plain_next_hops
-from netmodel.tunnels import AnyRouting, rerouted_tunnels, stranded_pairs
+from netmodel.tunnels import AnyRouting, by_destination, rerouted_tunnels, stranded_pairs
 from optimizer import ecmp
 
 # From the network that a failure leaves, to the scheme's routing for it.
-Recover = Callable[[Network], Routing]
+Recover = Callable[[Network], AnyRouting]
 RESCALE = "rescale"
+# Who must react to a failure, from the quickest to the slowest.
+NOTHING = "nothing"
+HEAD_ENDS = "the head ends"
+OSPF = "OSPF"
+CONTROLLER = "a controller"
+
+
+def who_reacts(policy: str, *, lies: bool) -> str:
+    """For a scheme with this policy, which tells `lies` or not. Where a controller reacts, OSPF must too."""
+    if policy == RESCALE:
+        return HEAD_ENDS
+    return CONTROLLER if policy == "precomputed" or (policy == "withdraw" and lies) else OSPF
 
 
 class Installed(ABC):
@@ -36,6 +48,11 @@ class Installed(ABC):
     @abstractmethod
     def network(self) -> Network:
         """With the scheme's own weights."""
+
+    @cached_property
+    def who_reacts(self) -> str:
+        # Splits that no lies could install stand for ones that many do.
+        return who_reacts(self.policy, lies=self.router_state().get("lies") != 0)
 
     @abstractmethod
     def after(self, failure: Failure) -> ForwardingState:
@@ -109,15 +126,19 @@ class InstalledLies(ForRouters):
 
 
 class InstalledTunnels(ForRouters):
-    """Whatever the policy, the head ends rescale their shares over the tunnels that survive."""
+    """The head ends rescale their shares over the tunnels that survive, unless a controller has `precomputed` others.
 
-    def __init__(self, routing: TunnelRouting) -> None:
+    Those are {the links that are down: a routing of the part that the controller still reaches}.
+    """
+
+    def __init__(self, routing: TunnelRouting, precomputed: Mapping[DuplexLinks, TunnelRouting] | None = None) -> None:
         self.routing = self._routing = routing
         self.tunnels = tuple(routing.paths)
+        self._precomputed = precomputed
 
     @property
     def policy(self) -> str:
-        return RESCALE
+        return RESCALE if self._precomputed is None else "precomputed"
 
     @cached_property
     def ospf(self) -> Deployment:  # type: ignore[override]
@@ -125,13 +146,28 @@ class InstalledTunnels(ForRouters):
         return Deployment(ecmp(self.network), LieSet(self.network))
 
     def after(self, failure: Failure) -> TunnelState:
-        if not failure.links_down(self.network):
+        if not (down := failure.links_down(self.network)):
             return TunnelState(self.network, failure, self.tunnels)
-        tunnels = tuple(rerouted_tunnels(self._routing, failure))
-        return TunnelState(self.network, failure, tunnels, stranded_pairs(self._routing, failure))
+        recovered = None if failure.controller else (self._precomputed or {}).get(down)
+        if recovered and recovered.network.routers == self.network.routers:
+            return TunnelState(self.network, failure, tuple(recovered.paths))
+        steered = recovered.by_pair if recovered else {}
+        rescaled = (t for t in rerouted_tunnels(self._routing, failure) if (t.source, t.destination) not in steered)
+        stranded = tuple(pair for pair in stranded_pairs(self._routing, failure) if pair not in steered)
+        return TunnelState(self.network, failure, (*(recovered.paths if recovered else ()), *rescaled), stranded)
 
     def reacting(self, policy: Policy, recover: Recover | None, failures: Iterable[Failure]) -> InstalledTunnels:
-        return self
+        """There are no lies to keep or withdraw. Without a way to `recover`, the head ends rescale."""
+        if policy != "precomputed" or recover is None:
+            return InstalledTunnels(self._routing)
+        precomputed = {}
+        for failure in failures:
+            down = failure.links_down(self.network)
+            if down not in precomputed and (left := steerable(self.network, failure)):
+                if not isinstance(recovered := recover(left), TunnelRouting):
+                    raise InputError("a scheme over tunnels must recover with tunnels, not with splits.")
+                precomputed[down] = recovered
+        return InstalledTunnels(self._routing, precomputed)
 
     def router_state(self) -> dict[str, int]:
         return {"tunnels": len(self.tunnels)}
@@ -147,7 +183,7 @@ class InstalledTunnels(ForRouters):
 class IdealSplits(Installed):
     """Splits that are only scored. They need no lies, so they may be any fractions, and links may be one-way.
 
-    After a failure they are what `recover` gives. Without it, or if the network is cut, they are plain OSPF's.
+    After a failure they are what `recover` gives, as far as the controller reaches, and else plain OSPF's.
     """
 
     routing: Routing
@@ -164,9 +200,10 @@ class IdealSplits(Installed):
     def after(self, failure: Failure) -> SplitState:
         if failure == NO_FAILURE:
             return SplitState(self.network, failure, self.routing.splits)
-        if self.recover and not failure.controller and (left := failure.left_of(self.network)):
-            return SplitState(self.network, failure, self.recover(left).splits)
-        return SplitState(self.network, failure, plain_next_hops(self.network, failure))
+        splits: dict[str, Mapping[str, Mapping[str, float]]] = {**plain_next_hops(self.network, failure)}
+        if self.recover and not failure.controller and (left := steerable(self.network, failure)):
+            splits |= by_destination(self.recover(left)).splits
+        return SplitState(self.network, failure, splits)
 
     def reacting(self, policy: Policy, recover: Recover | None, failures: Iterable[Failure]) -> Installed:
         if policy == "keep":
@@ -181,6 +218,28 @@ class IdealSplits(Installed):
         with suppress(InputError):
             return self.for_routers().router_state()
         return {}
+
+
+@dataclass(frozen=True)
+class Reaction:
+    """A scheme that is asked about one failure after another. Where it has to `recover`, it does so when asked."""
+
+    installed: Installed
+    recover: Recover | None = None
+
+    @classmethod
+    def of(cls, installed: Installed, policy: Policy, recover: Recover | None) -> Reaction:
+        return cls(installed.reacting(policy, recover, ()), recover if policy == "precomputed" else None)
+
+    def after(self, failure: Failure) -> ForwardingState:
+        return self._planned(self.installed, failure).after(failure)
+
+    def ready_for(self, failure: Failure) -> Installed:
+        """As a lab runs it."""
+        return self._planned(self.installed.for_routers(), failure)
+
+    def _planned(self, installed: Installed, failure: Failure) -> Installed:
+        return installed.reacting("precomputed", self.recover, [failure]) if self.recover else installed
 
 
 # What users may hand to a lab.

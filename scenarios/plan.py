@@ -17,6 +17,7 @@ from optimizer.settings import Settings
 from scenarios.events import Event, failure_after
 from scenarios.inputs import reweighted
 from scenarios.installed import ForRouters, install
+from scenarios.recovery import Recovery
 from scenarios.replay import Trace, Update, updates
 from scenarios.scenario import Phase, Scenario
 from scenarios.schemes import SchemeSpec
@@ -82,7 +83,7 @@ class _Planning:
         with located(spec.place or self._scenario.name):
             planner = spec.planner(self.network, demands, self._settings)
             solution = planner.solve(demands)
-            installed = self._installed(spec, Update(solution.routing, planner, solution.demands))
+            installed = self._installed(spec, Update(Recovery.of(solution, planner)))
         self.schemes[spec.name] = PlannedScheme(solution, installed)
         self.notes += solution.routing.network.notes
         self.notes += spec.notes_on(self._policy(spec), installed)
@@ -97,8 +98,7 @@ class _Planning:
         return spec.on_failure or self._scenario.settings.on_failure
 
     def _installed(self, spec: SchemeSpec, update: Update) -> ForRouters:
-        # Splits that were written out cannot be computed again.
-        recover = None if spec.splits else update.recover
+        recover = spec.recovery(update.recover)
         return install(update.routing).for_routers().reacting(self._policy(spec), recover, self._failures)
 
     def _traffic(self, phase: Phase) -> Matrix | MatrixSet:

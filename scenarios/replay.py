@@ -5,26 +5,25 @@ from dataclasses import dataclass
 from time import monotonic
 from typing import Any
 
-from netmodel import Demands, MatrixSet, Network, Routing
+from netmodel import MatrixSet, Network
 from netmodel.tunnels import AnyRouting
 from optimizer.planner import Planner
 from optimizer.schemes import Schedule
 from optimizer.settings import Settings
+from scenarios.recovery import Recovery
 from scenarios.schemes import SchemeSpec
 
 
 @dataclass(frozen=True)
 class Update:
-    """A routing, who computed it for which demands, and the seconds that this took."""
+    """A routing with its way to `recover`, and the seconds that it took to compute."""
 
-    routing: AnyRouting
-    planner: Planner
-    demands: Demands
+    recover: Recovery
     seconds: float = 0
 
-    def recover(self, left: Network) -> Routing:
-        """What replaces the routing, on what a failure has `left` of the network."""
-        return self.planner.recover(self.routing, self.demands, left)
+    @property
+    def routing(self) -> AnyRouting:
+        return self.recover.routing
 
 
 @dataclass(frozen=True)
@@ -65,5 +64,5 @@ def _updates(planner: Planner, schedule: Schedule, trace: Trace) -> Iterator[Upd
             window = window if forecast else slice(now)
             seen = MatrixSet(series.matrices[window], series.labels[window])
             start = monotonic()
-            update = Update(planner.route(seen, memory), planner, seen, monotonic() - start)
+            update = Update(Recovery(planner.route(seen, memory), planner, seen), monotonic() - start)
         yield update

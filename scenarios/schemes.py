@@ -21,6 +21,7 @@ from optimizer.settings import Options, Settings
 from scenarios.formats.scenario import SchemeEntry, WeightEntry
 from scenarios.functions import UserFunction, weights_of
 from scenarios.installed import RESCALE, Installed
+from scenarios.recovery import Recovery
 from scenarios.spans import Span, intervals_in
 
 
@@ -52,10 +53,18 @@ class SchemeSpec:
     def solve(self, network: Network, demands: Demands, settings: Settings) -> Solution:
         return self.planner(network, demands, settings).solve(demands)
 
+    def recovery(self, recover: Recovery) -> Recovery | None:
+        """None for a routing that was written out, and for tunnels unless the scheme's own `on_failure` asks for it."""
+        over_tunnels = isinstance(recover.routing, TunnelRouting)
+        return None if self.splits or self.paths or (over_tunnels and not self.on_failure) else recover
+
     def notes_on(self, policy: Policy, installed: Installed) -> list[str]:
         """What cannot apply, of the ways in which the scheme is asked to react to failures."""
+        if policy == "precomputed" and installed.policy != policy and (self.splits or self.paths):
+            return [f"on_failure: {self.name} is a fixed routing, which cannot recover, so {policy} is not used"]
         if installed.policy == RESCALE and (self.on_failure or policy != "withdraw"):
-            return [f"on_failure: {self.name} routes over tunnels, whose head ends rescale, so {policy} is not used"]
+            note = f"on_failure: {self.name} routes over tunnels, whose head ends rescale, so {policy} is not used"
+            return [f"{note} unless the scheme's own mapping asks for it" if policy == "precomputed" else note]
         if policy == "precomputed" and self.options.get("dags"):
             return [f"dags: those of {self.name} are for the whole network, so its lies for a failure do not use them"]
         return []

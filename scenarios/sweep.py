@@ -22,10 +22,11 @@ from netmodel.limits import MAX_CELLS, check_limit
 from netmodel.units import parse_number
 from optimizer.settings import Settings
 from scenarios.conventions import conventions_of
+from scenarios.failures import Cases, cases_of
 from scenarios.files import find_file, name_of
 from scenarios.formats import fields
 from scenarios.formats.scenario import SchemeEntry
-from scenarios.formats.sweep import Emulation, NamedDemandFile, SweepFile, TopologyEntry
+from scenarios.formats.sweep import Emulation, NamedDemandFile, SweepFile, TopologyEntry, failures_of
 from scenarios.formats.yaml_file import read_yaml
 from scenarios.inputs import (
     DEMAND_MODELS,
@@ -47,7 +48,10 @@ Reference = dict[tuple[str, float, str], float]
 
 @dataclass(frozen=True)
 class Task:
-    """All that a worker needs: no file, and nothing else of the sweep. `replay` is the rest of a series."""
+    """All that a worker needs: no file, and nothing else of the sweep. `replay` is the rest of a series.
+
+    The cell is rated in the states `cases`, and measured in the states `emulated`.
+    """
 
     demands: Bounds | MatrixSet
     replay: MatrixSet | None
@@ -56,7 +60,9 @@ class Task:
     settings: Settings
     emulate: Emulation | None
     version: str
-    failures: bool = False
+    loads: tuple[float, ...]
+    cases: Cases
+    emulated: Cases
 
 
 @dataclass(frozen=True)
@@ -76,6 +82,8 @@ class _Input:
     demands: Demands
     replay: MatrixSet | None
     digest: str
+    cases: Cases
+    emulated: Cases
 
 
 class Sweep:
@@ -101,6 +109,7 @@ class Sweep:
             "virtual_links": self._limits,
             "max_lies": settings.max_lies,
             "seeds": settings.seeds,
+            "loads": settings.loads or (),
         }
         self._budgeted = [(entry, budget) for entry in settings.schemes for budget in self._budgets_of(entry)]
         inputs = list(self._inputs())
@@ -113,6 +122,7 @@ class Sweep:
         for key, names in axes.items():
             file.check_unique(key, names)
         self._check_names()
+        self._check_failures()
         self._check_schemes()
         self.reference = _read_reference(file.folder / settings.reference) if settings.reference else {}
 
@@ -134,12 +144,35 @@ class Sweep:
                         raise InputError(f'two demands are called "{names[number]}".')
                     if entry.file not in DEMAND_MODELS and not (self._data / entry.file).exists():
                         raise unknown("demand model or file", entry.file, DEMAND_MODELS)
-        if settings.failures and not self.replays:
-            raise InputError("failures are scored in a replay, which needs demands with `fit`.", file.place("failures"))
         if settings.emulate and (self._conventions.shared_capacity or None in self._limits):
             raise InputError(
                 "a lab needs full-duplex links and a finite number of virtual links.", file.place("emulate")
             )
+
+    def _check_failures(self) -> None:
+        """As far as they can be checked without a topology."""
+        file = self._file
+        settings = self.settings
+        with file.at("failures"):
+            failures_of(settings.failures)
+        if settings.emulate:
+            with file.at("emulate", "failures"):
+                failures_of(settings.emulate.failures)
+            if len(set(settings.emulate.loads)) < len(settings.emulate.loads):
+                raise InputError("a load is listed twice.", file.place("emulate", "load"))
+        if settings.max_failures and not settings.failures:
+            raise InputError("max_failures needs `failures`.", file.place("max_failures"))
+        if self.has_probabilities and not (settings.failures and settings.loads):
+            key = "failure_probability" if settings.failure_probability else "failures"
+            raise InputError(
+                "a probability is for the availability, which needs `failures` and `loads`.", file.place(key)
+            )
+
+    @property
+    def has_probabilities(self) -> bool:
+        groups = failures_of(self.settings.failures)
+        own = not isinstance(groups, str) and any(group.probability for group in groups)
+        return own or self.settings.failure_probability is not None
 
     def _check_schemes(self) -> None:
         """Options, saved routings, and each window against each history."""
@@ -219,7 +252,9 @@ class Sweep:
                     settings=for_cell,
                     emulate=settings.emulate,
                     version=version_for(spec),
-                    failures=settings.failures,
+                    loads=tuple(settings.loads or ()),
+                    cases=found.cases,
+                    emulated=found.emulated,
                 )
             except InputError as error:
                 yield Cell(labels, error=str(error))
@@ -245,7 +280,12 @@ class Sweep:
         else:
             digest = _digest(_content(network), demands_document(demands), entry.fit)
         fitted, replayed = split_series(demands, entry.fit)
-        return _Input(fitted, replayed, digest)
+        with self._file.at("failures"):
+            failures = failures_of(settings.failures)
+            cases = cases_of(network, failures, settings.failure_probability, settings.max_failures)
+        with self._file.at("emulate", "failures"):
+            emulated = cases_of(network, failures_of(settings.emulate.failures if settings.emulate else False))
+        return _Input(fitted, replayed, digest, cases, emulated)
 
 
 def version_for(scheme: SchemeSpec) -> str:
@@ -272,10 +312,14 @@ def _digest(*parts: object) -> str:
 def _key(task: Task, *inputs: object) -> str:
     scheme = task.scheme
     own = sorted(scheme.own_options.items()), str(scheme.every), str(scheme.window)
-    origin = scheme.builtin or scheme.splits or repr(scheme.paths), own, task.failures, scheme.on_failure
-    emulate = task.emulate and task.emulate.model_dump()
+    origin = scheme.builtin or scheme.splits or repr(scheme.paths), own, scheme.on_failure
+    states = [
+        (case.name, sorted(map(sorted, case.failure.links)), sorted(case.failure.routers), case.probability)
+        for case in task.cases.failures
+    ]
+    rated = task.loads, states, task.emulate and task.emulate.model_dump()
     settings = asdict(replace(task.settings, **scheme.options))
-    return _digest(inputs, origin, sorted(scheme.weights.items()), settings, task.weights, emulate, task.version)
+    return _digest(inputs, origin, sorted(scheme.weights.items()), settings, task.weights, rated, task.version)
 
 
 def _read_reference(path: Path) -> Reference:

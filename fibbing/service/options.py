@@ -5,6 +5,7 @@ import math
 import time
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable
+from dataclasses import replace
 from ipaddress import IPv4Address
 from pathlib import Path
 
@@ -39,7 +40,11 @@ def add_options(parser: ArgumentParser) -> None:
     )
     add = parser.add_argument_group("the lies").add_argument
     add("--dry-run", action="store_true", help="join, report whether the lies would work, and tell none")
-    add("--on-failure", choices=POLICIES, help="while the network is not as planned (default: withdraw)")
+    add(
+        "--on-failure",
+        choices=POLICIES,
+        help="while the network is not as planned (default: precomputed if there are such lies, else withdraw)",
+    )
     add(
         "--precomputed",
         nargs=3,
@@ -70,12 +75,22 @@ def read_settings(options: Namespace, area: IPv4Address | None) -> SpeakerSettin
 
 
 def read_guard(options: Namespace) -> GuardedLies:
-    policy: Policy = options.on_failure or ("precomputed" if options.precomputed else "withdraw")
-    if (policy == "precomputed") != bool(options.precomputed):
-        raise InputError("--on-failure precomputed and --precomputed ROUTER ROUTER lies.json go together.")
     with located(str(options.lies)):
         usual = Intention(load_lies(options.lies))
+    stored = usual.lie_set.precomputed
+    policy: Policy = options.on_failure or ("precomputed" if options.precomputed or stored else "withdraw")
+    if policy != "precomputed" and options.precomputed:
+        raise InputError("--on-failure precomputed and --precomputed ROUTER ROUTER lies.json go together.")
+    if policy == "precomputed" and not (options.precomputed or stored):
+        raise InputError(
+            "--on-failure precomputed and --precomputed ROUTER ROUTER lies.json go together, unless "
+            "`coyote lies --precompute` has put the sets into the file."
+        )
     precomputed = {}
+    for link, spare in stored if policy == "precomputed" else ():
+        with located(f"{options.lies}, the lies for {' – '.join(link)}"):
+            down = frozenset({frozenset(link)})
+            precomputed[down] = Intention(replace(usual.lie_set, lies=spare, precomputed=()), down)
     for one, other, path in options.precomputed:
         with located(f"--precomputed {one} {other} {path}"):
             usual.lie_set.network.index_of_link(one, other)

@@ -8,7 +8,7 @@ from harness.results.comparison import compare
 from harness.results.run import EXIT_STATUS
 from harness.results.saved import load_saved
 
-_FORMATS = {"ratio": ".4f", "score": ".4f", "loss": ".2%", "failures": "g"}
+_FORMATS = {"ratio": ".4f", "score": ".4f", "loss": ".2%", "predicted loss": ".2%", "failures": "g"}
 _SHOWN = 200
 
 

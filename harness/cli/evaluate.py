@@ -1,31 +1,28 @@
 """coyote evaluate"""
 
-import math
 from argparse import Namespace
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from itertools import groupby
 
-from harness.cli.arguments import read_demands, read_whole_routing, with_margin
+from harness.cli.arguments import read_whole_routing
 from harness.cli.output import Output
 from harness.cli.ratios import show_lower_bound, show_ratio, with_lies
-from netmodel import Demands, Matrix, MatrixSet, Network, Routing
+from harness.cli.stored import stored_demands, stored_recovery
+from netmodel import Demands
 from netmodel.demands import base_matrix
 from netmodel.errors import located
-from netmodel.formats.documents import demands_from, matrix_document, routing_from
+from netmodel.failure import NO_FAILURE
+from netmodel.formats.documents import matrix_document, routing_from
 from netmodel.formats.storage import Document, expecting, read_document
-from netmodel.limits import MAX_NEXT_HOPS
+from netmodel.tunnels import AnyRouting
 from netmodel.units import format_rate
 from optimizer import stretch, utilization, worst_case
 from optimizer.clock import Clock
 from optimizer.graph.dags import augmented_dags
-from optimizer.planner import Planner
 from optimizer.problem import Normalizer
 from optimizer.rounding.lies import count_lies
-from optimizer.scheme import Scheme
-from optimizer.schemes import is_built_in
-from optimizer.settings import VIRTUAL_LINKS, Settings
-from scenarios.inputs import without_margin
-from scenarios.installed import install
+from scenarios.installed import Reaction, install
+from scenarios.outcomes import CARRIED_LOSS, Outcome, Sample
 from scenarios.single_failures import FailureOutcome, single_failures
 
 _SHOWN = 8
@@ -36,11 +33,9 @@ def main(options: Namespace, output: Output) -> int:
         document = read_document(options.routing)
         routing = routing_from(document)
         network = routing.network
-        key = "demands_without_margin" if options.margin and "demands_without_margin" in document else "demands"
-        stored = demands_from(document[key], network) if key in document else None
         dags = document.get("dags") or None
         augmented_dags(network, dags)
-    demands = _demands(options, network, stored, output)
+    demands = stored_demands(options, document, network, output)
     normalize = options.normalize or document.get("normalize", "any")
     clock = Clock.start(options.time_limit, output.progress)
     worst = worst_case(routing, demands, normalize=normalize, dags=dags, time_limit=clock.limit, progress=clock.report)
@@ -71,65 +66,55 @@ def main(options: Namespace, output: Output) -> int:
     )
     largest = sorted(worst.matrix.flows.items(), key=lambda flow: -flow[1])[:_SHOWN]
     output.table(("Largest demands of the worst matrix", "rate"), ((" → ".join(p), format_rate(r)) for p, r in largest))
+    if options.load:
+        report |= _drop_rate(routing, demands, options.load, output)
     if options.failures:
         with located(str(options.routing)):
             report["failures"] = _failures(options, document, demands, normalize, clock, output)
     else:
         output.line("Add --failures for the ratio, loops and black holes after each link's failure.")
+    if not options.load:
+        output.line("Add --load 1.2, say, for the drop rate at that load.")
     output.document(report)
     return 3 if options.lower_bound and report["lower_bound"] is None else 0
 
 
-def _demands(options: Namespace, network: Network, stored: Demands | None, output: Output) -> Demands:
-    """--margin means what it does to `optimize`: it surrounds one matrix, and widens bounds."""
-    if options.demands or stored is None:
-        return read_demands(options, network, network)
-    if not options.margin or (isinstance(stored, MatrixSet) and options.margin == 1):
-        return stored
-    given = without_margin(stored)
-    if not isinstance(given, Matrix) and 1 < options.margin < math.inf:
-        what = "each pair's bounds in the stored series" if isinstance(given, MatrixSet) else "the stored bounds"
-        output.assumptions([f"margin: {what} are widened {options.margin:g} times each way"])
-    return with_margin(options, given)
+def _drop_rate(routing: AnyRouting, demands: Demands, load: float, output: Output) -> Document:
+    sample = Sample(Reaction(install(routing)), base_matrix(demands).on(routing.network))
+    drops = Outcome([sample], NO_FAILURE).drops([load])
+    loss = drops.losses.item()
+    least = drops.least_losses.item()
+    carried = drops.carried.item()
+    output.line(f"At load {load:g}, it is predicted to drop {loss:.2%} of the base matrix. The least is {least:.2%}.")
+    output.line(f"At {CARRIED_LOSS:.0%} loss, it carries {carried:.3f} of the load that the best routing carries.\n")
+    return {"load": load, "loss": loss, "least_loss": least, "carried": carried}
 
 
 def _failures(
     options: Namespace, document: Document, demands: Demands, normalize: Normalizer, clock: Clock, output: Output
 ) -> list[Document]:
     installed = install(read_whole_routing(options, output)).for_routers()
-    scheme = _replanning_scheme(document)
-    limit = document.get("virtual_links")
-    settings = Settings(
-        virtual_links=limit if isinstance(limit, int) else VIRTUAL_LINKS,
-        max_next_hops=document.get("max_next_hops", MAX_NEXT_HOPS),
-        max_lies=document.get("max_lies"),
-        normalize=normalize,
-        seed=options.seed,
-    )
-    planner = Planner.learning_from(demands, Scheme.find(scheme), installed.network, settings)
-
-    def recover(left: Network) -> Routing:
-        # One time limit holds for all failures together.
-        in_time = replace(planner, settings=replace(settings, time_limit=clock.limit))
-        return in_time.recover(installed.routing, demands, left)
-
-    outcomes = list(single_failures(installed, demands, normalize, recover, clock))
-    by_link = groupby(outcomes, key=lambda outcome: outcome.link)
-    output.table(
-        ("Failed link", *dict.fromkeys(outcome.policy for outcome in outcomes)),
-        ((" – ".join(link), *map(_cell, group)) for link, group in by_link),
-    )
-    counted = f"destinations. Replanned by {scheme}, with its default options"
-    if installed.tunnels:
-        counted = "pairs that lost every tunnel and take a shortest path, or destinations that are cut off"
+    counted = "pairs that lost every tunnel and take a shortest path, or destinations that are cut off"
+    recover = None
+    if not installed.tunnels:
+        recover = stored_recovery(options, document, installed.routing, demands, clock)
+        counted = f"destinations. Replanned by {recover.planner.scheme.name}, with its default options"
+    outcomes = list(single_failures(installed, demands, normalize, recover, options.load, clock))
+    by_link = [(" – ".join(link), list(group)) for link, group in groupby(outcomes, key=lambda outcome: outcome.link)]
+    policies = [outcome.policy for outcome in by_link[0][1]]
+    reacting = ("Who reacts", *(outcome.reacts for outcome in by_link[0][1]))
+    output.table(("Failed link", *policies), [*((link, *map(_cell, group)) for link, group in by_link), reacting])
     output.line(f"Ratios are relative to the optimum without the link; ×N counts {counted}.")
+    if options.load:
+        headings = (f"Drop rate at load {options.load:g}", *policies, "least possible", "with no path")
+        output.table(headings, [*((link, *_losses(group)) for link, group in by_link), (*reacting, "", "")])
     return [asdict(outcome) for outcome in outcomes]
 
 
-def _replanning_scheme(document: Document) -> str:
-    """The routing's own scheme, or coyote if that is not built in: a routing's file runs no code."""
-    name = document.get("scheme")
-    return name if isinstance(name, str) and is_built_in(name) else "coyote"
+def _losses(outcomes: list[FailureOutcome]) -> list[str]:
+    """After one failure: under each policy, the least, and the part of either that has no path."""
+    losses = [*(outcome.loss for outcome in outcomes), outcomes[0].least_loss, outcomes[0].no_path]
+    return [f"{loss:.2%}" for loss in losses]
 
 
 def _cell(outcome: FailureOutcome) -> str:

@@ -2,19 +2,23 @@
 
 from argparse import Namespace
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 from fibbing import LieSet, bird_configs, compile_lies, frr_configs
 from fibbing.capture import pcap
-from fibbing.deployment import controller_router
+from fibbing.deployment import checked_recovery, controller_router
 from fibbing.lies import lies_document
 from harness.cli.arguments import read_whole_routing
 from harness.cli.output import Output
+from harness.cli.stored import stored_demands, stored_recovery
 from harness.lab.logs import log_folder_name
-from netmodel import InputError
+from netmodel import InputError, Routing
 from netmodel.errors import located
-from netmodel.formats.storage import write_atomically
+from netmodel.failure import Failure, duplex_links
+from netmodel.formats.storage import read_document, write_atomically
 from netmodel.tunnels import by_destination
+from optimizer.clock import Clock
 from scenarios.formats.site import load_site
 
 # How the name of each part's file ends. Parts with the same ending share a file.
@@ -28,10 +32,14 @@ _ENDINGS = {
 def main(options: Namespace, output: Output) -> int:
     if options.frr and options.bird and options.frr.resolve() == options.bird.resolve():
         raise InputError("--frr and --bird would write over each other's files. Give each its own folder.")
+    if options.demands and not options.precompute:
+        raise InputError("--demands are those that lies for failures are computed for, so it needs --precompute.")
     with located(str(options.routing)):
         routing = by_destination(read_whole_routing(options, output))
         lies = compile_lies(routing, site=load_site(options.site, routing.network) if options.site else None)
     output.line(f"{len(lies)} {'lie' if len(lies) == 1 else 'lies'}, checked against a model of OSPF.")
+    if options.precompute:
+        lies = _with_precomputed(lies, routing, options, output)
     if options.output:
         lies.save(options.output)
         output.line(f"Wrote {options.output}.")
@@ -48,6 +56,28 @@ def main(options: Namespace, output: Output) -> int:
         output.note(f"note: multiply the costs in your own BIRD configurations by {lies.plan.cost_scale}.")
     output.document(lies_document(lies))
     return 0
+
+
+def _with_precomputed(lies: LieSet, routing: Routing, options: Namespace, output: Output) -> LieSet:
+    """The controller withdraws the lies if a link cuts the network, so such a link gets no set."""
+    network = routing.network
+    document = read_document(options.routing)
+    demands = stored_demands(options, document, network, output)
+    with located(str(options.routing)):
+        recover = stored_recovery(options, document, routing, demands, Clock())
+        links = duplex_links(network)
+        precomputed = []
+        for number, link in enumerate(links, start=1):
+            output.progress(f"failures: link {number} of {len(links)}")
+            if left := Failure.of([link]).left_of(network):
+                spare = compile_lies(checked_recovery(recover(left), left), within=network, site=lies.site)
+                precomputed.append((link, spare.lies))
+    most = max((len(spare) for _, spare in precomputed), default=0)
+    output.line(
+        f"Lies for the failure of {len(precomputed)} of {len(links)} links, at most {most} in a set: "
+        f"by {recover.planner.scheme.name}, with its default options."
+    )
+    return replace(lies, precomputed=tuple(precomputed))
 
 
 def _write_configs(folder: Path, configs: Mapping[str, Mapping[str, str]]) -> None:

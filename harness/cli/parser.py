@@ -131,6 +131,7 @@ def _run(parser: argparse.ArgumentParser) -> None:
     add("scenario", metavar="SCENARIO", help="a bundled name or a *.scenario.yaml file")
     add("--out", type=Path, metavar="DIR", help="default: a new folder under out/")
     add("--force", action="store_true", help="replace an earlier result in DIR")
+    add("--predict", action="store_true", help="start no lab: give the tables, figures and report from the model")
     add("--shell", action="store_true", help="before each scheme's traffic, stop at a prompt in the live lab")
 
 
@@ -173,6 +174,12 @@ def _evaluate(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--failures", action="store_true", help="also judge every single link failure under each policy"
     )
+    parser.add_argument(
+        "--load",
+        type=_typed(fields.positive),
+        metavar="L",
+        help="also predict the drop rate of the base matrix, scaled so that its optimal MLU is L",
+    )
     _ratio_options(parser)
     _demand_options(parser, "those that the routing was made for, else gravity")
 
@@ -186,6 +193,10 @@ def _lies(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--site", type=Path, metavar="FILE", help="your own prefixes, router IDs, forwarding addresses and costs"
     )
+    parser.add_argument(
+        "--precompute", action="store_true", help="add the lies for each link's failure, for the controller to tell"
+    )
+    _demand_options(parser, "with --precompute, those that the routing was made for, else gravity")
 
 
 def _verify(parser: argparse.ArgumentParser) -> None:

@@ -31,6 +31,7 @@ from netmodel.routing import NextHops
 from optimizer import ecmp
 from optimizer.clock import Progress, silent
 from scenarios import Event, Tolerance
+from scenarios.failures import Members, check_failure, failure_of
 from scenarios.installed import Installable, install
 from scenarios.limits import check_interval, check_seconds
 
@@ -171,7 +172,7 @@ class Lab:
         """Keep the temporary folder after the block."""
         self._keep = True
 
-    def verify(self, routing: Installable, *, lies: LieSet | None = None) -> Verification:
+    def verify(self, routing: Installable, *, lies: LieSet | None = None, down: Members = ()) -> Verification:
         """Tell a routing's lies or install its tunnels, and compare every kernel FIB entry with the routing.
 
         Parameters
@@ -180,6 +181,8 @@ class Lab:
             What the routers should do.
         lies : LieSet, optional
             Lies to tell instead of the routing's own.
+        down : iterable of str or (str, str), optional
+            Routers, and links as their two routers, that are down from now until the next call.
 
         Returns
         -------
@@ -199,7 +202,9 @@ class Lab:
             installed = installed.telling(lies)
         if installed.network != self.network or installed.ospf.lies.network != self.network:
             raise InputError("the routing has other routers, links, weights or prefixes than this lab.")
-        situation = Situation(installed)
+        failure = failure_of(down)
+        check_failure(failure, self.network)
+        situation = Situation(installed, failure)
         setting = situation.setting
         refuse_cut_splits([setting.forwarding], self._limits)
         self._situation = situation
@@ -208,7 +213,7 @@ class Lab:
         pairs = {(tunnel.source, tunnel.destination) for tunnel in setting.tunnels or ()}
         return Verification(entries, len(installed.ospf.lies), wrong, len(pairs))
 
-    def apply(self, routing: Installable, *, lies: LieSet | None = None) -> Verification:
+    def apply(self, routing: Installable, *, lies: LieSet | None = None, down: Members = ()) -> Verification:
         """Do as `verify` does, but raise if an entry differs.
 
         Parameters
@@ -217,6 +222,8 @@ class Lab:
             What the routers should do.
         lies : LieSet, optional
             Lies to tell instead of the routing's own.
+        down : iterable of str or (str, str), optional
+            Routers, and links as their two routers, that are down from now until the next call.
 
         Returns
         -------
@@ -227,7 +234,7 @@ class Lab:
         CheckError
             If a FIB entry differs from the routing.
         """
-        verification = self.verify(routing, lies=lies)
+        verification = self.verify(routing, lies=lies, down=down)
         self._refuse(verification.mismatches)
         return verification
 
@@ -283,7 +290,9 @@ class Lab:
         return pace
 
     def _choose_pace(self, matrix: Matrix | MatrixSet, seconds: float | Callable[[Pace], float]) -> Pace:
-        return pace_for([self._situation.installed.routing], [matrix], seconds)
+        state = self._situation.setting.state
+        # iperf3 cannot connect to what is cut off.
+        return pace_for([state], [matrix], seconds, sender=None if state.delivers() else "matrix")
 
     def send(
         self,

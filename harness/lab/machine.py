@@ -117,6 +117,16 @@ def require_emulation(daemon: str = "frr") -> None:
         raise MachineError(f"This machine cannot run the lab:{lines}")
 
 
+@contextmanager
+def instead_of_a_lab(way: str) -> Iterator[None]:
+    """If the machine cannot emulate, add to the error the `way` to a result that needs no lab."""
+    try:
+        yield
+    except MachineError as error:
+        advice = f"{way} gives the tables, figures and report from the model, with no lab."
+        raise type(error)(f"{error}\n{advice}") from None
+
+
 def _root() -> Check:
     if os.geteuid() == 0:
         return Check("root", "yes")

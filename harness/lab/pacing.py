@@ -5,10 +5,9 @@ from dataclasses import replace
 
 from harness.lab import machine
 from harness.measure.pace import Pace, SenderName
-from harness.measure.pace_choice import choose_pace
+from harness.measure.pace_choice import Forwarder, choose_pace
 from netmodel import Matrix, MatrixSet
 from netmodel.demands import history
-from netmodel.tunnels import AnyRouting
 
 # Each flow is two iperf3 processes. Beyond this many, they take minutes to start and cannot keep time.
 _MOST_IPERF3_FLOWS = 1500
@@ -24,7 +23,7 @@ _COST_OF_PRIORITIES = 1.2
 
 
 def pace_for(
-    routings: Sequence[AnyRouting],
+    routings: Sequence[Forwarder],
     traffic: Sequence[Matrix | MatrixSet],
     seconds: float | Callable[[Pace], float],
     *,
@@ -73,7 +72,7 @@ def pace_for(
     return lasting(seconds)
 
 
-def _part_behind_a_full_link(routing: AnyRouting, matrix: Matrix) -> bool:
+def _part_behind_a_full_link(routing: Forwarder, matrix: Matrix) -> bool:
     """Whether flows share a full queue on their way to different routers, so that other links show who lost."""
     network = routing.network
     rates = matrix.on(network).rates

@@ -10,7 +10,7 @@ from netmodel import InconclusiveError, SpoiledError
 if TYPE_CHECKING:
     import pandas
 
-Verdict = Literal["passed", "failed", "invalid", "inconclusive", "incomplete"]
+Verdict = Literal["passed", "failed", "invalid", "inconclusive", "incomplete", "predicted"]
 _WORST_FIRST: tuple[Verdict, ...] = ("failed", "invalid", "inconclusive", "incomplete")
 # A link that carries, or is handed, more than this part of its capacity has a queue nearly all the time.
 FULL = 0.99

@@ -13,8 +13,12 @@ from collections.abc import Callable, Iterable
 from harness.measure.pace import HEADERS, SECONDS_PER_BYTE, USUAL_PAUSE, Pace, SenderName, start_seconds
 from netmodel import InputError, MachineError, Matrix
 from netmodel.limits import MAX_FLOWS, check_limit
+from netmodel.states import ForwardingState
 from netmodel.tunnels import AnyRouting
 from netmodel.units import format_rate
+
+# Whatever says where traffic goes.
+Forwarder = AnyRouting | ForwardingState
 
 # The sizes of datagram to choose from, in bytes.
 _SMALLEST = 125
@@ -38,7 +42,7 @@ _LEAST_DATAGRAMS_PER_SECOND = 0.1
 
 
 def choose_pace(
-    loads: Iterable[tuple[AnyRouting, Matrix]],
+    loads: Iterable[tuple[Forwarder, Matrix]],
     speed: float,
     *,
     scale: float | None = None,
@@ -84,7 +88,7 @@ def choose_pace(
     return pace
 
 
-def _work(routing: AnyRouting, matrix: Matrix) -> float:
+def _work(routing: Forwarder, matrix: Matrix) -> float:
     """The cost of a second of this traffic at its real rates, if a datagram had one byte."""
     network = routing.network
     if network.shared_capacity:

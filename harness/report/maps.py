@@ -19,7 +19,9 @@ _KEY = 56
 _LEAST_WIDTH = 460
 
 
-def map_figure(layout: Layout, strokes: list[Stroke], title: str, destination_router: str | None = None) -> Figure:
+def map_figure(
+    layout: Layout, strokes: list[Stroke], title: str, destination_router: str | None = None, *, predicted: bool = False
+) -> Figure:
     """With a `destination_router` the strokes are a DAG, and otherwise utilization."""
     width = max(layout.size[0], _LEAST_WIDTH)
     height = layout.size[1] + _TITLE + _KEY
@@ -57,6 +59,7 @@ def map_figure(layout: Layout, strokes: list[Stroke], title: str, destination_ro
         figure.colorbar(scale, bar, orientation="horizontal", format=PercentFormatter(1))
         bar.tick_params(labelsize=7, pad=1)
     key = "Measured utilization. Dashed links dropped datagrams."
+    key = "Predicted utilization; nothing was measured. Dashed links are overloaded." if predicted else key
     key = "Shares of each router's traffic. Dashed arcs come from lies." if destination_router else key
     panel.text(layout.size[0] / 2, layout.size[1] + _KEY - 10, key, centred, fontsize=7.5)
     return figure

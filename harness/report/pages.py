@@ -10,7 +10,7 @@ import jinja2
 from harness.report.layout import FONT_SIZE, LABEL_SIZE, Layout
 from harness.report.views import dag_view, load_colour, utilization_view
 from harness.results import run_summary, sweep_summary
-from harness.results.run import Result, SchemeResult
+from harness.results.run import Result, SchemeResult, all_phases
 from harness.results.sweep import SweepResult
 
 
@@ -47,10 +47,11 @@ def run_page(result: Result, layout: Layout, images: dict[str, bytes]) -> bytes:
         meaning=run_summary.MEANINGS[result.verdict],
         problems=run_summary.problems(result),
         schemes=(run_summary.SCHEME_HEADINGS, run_summary.scheme_rows(result)),
-        phases=(run_summary.PHASE_HEADINGS, list(map(run_summary.phase_row, result.phases))),
-        events=(run_summary.EVENT_HEADINGS, run_summary.event_rows(result)),
+        phases=run_summary.phase_table(result),
+        events=run_summary.event_table(result),
         accounting=(run_summary.ACCOUNTING_HEADINGS, list(map(run_summary.accounting_row, result.phases))),
-        pairs=(run_summary.PAIR_HEADINGS, run_summary.worst_hit_rows(result)),
+        pairs=run_summary.pair_table(result),
+        links=(run_summary.link_headings(result), ()),
         conditions=run_summary.conditions(result),
         facts={"seed": pace.seed, "scale": pace.scale, "datagram": f"{pace.datagram} bytes"} if pace else {},
         notes=network.notes,
@@ -67,9 +68,9 @@ def _scheme(result: Result, layout: Layout, scheme: SchemeResult) -> dict[str, A
             "strokes": list(map(asdict, utilization_view(layout, stage))),
             "rows": run_summary.link_rows(stage),
         }
-        for phase in result.phases
+        for phase in all_phases(result)
         if phase.scheme == scheme.name
-        for stage in phase.measurement.stages
+        for stage in phase.stages
     ]
     dags = [
         {"strokes": list(map(asdict, dag_view(layout, scheme, name))), "rows": _split_rows(scheme, name)}

@@ -5,7 +5,9 @@ from collections.abc import Iterator, Sequence
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
+from pandas import DataFrame
 
+from harness.measure.forecast import PredictedStage
 from harness.measure.measurement import Stage
 from harness.report.layout import Layout
 from harness.report.maps import map_figure
@@ -13,19 +15,21 @@ from harness.report.scheme_figures import comparisons
 from harness.report.style import COLOURS, look, wrapped
 from harness.report.views import dag_view, utilization_view
 from harness.results.folders import safe_name
-from harness.results.run import PhaseResult, Result
+from harness.results.run import AnyPhase, PhaseResult, Result, all_phases, stages_of
 from harness.results.run_summary import stage_title
 
 
 def figures(result: Result, layout: Layout) -> Iterator[tuple[str, Figure]]:
     """By file name. Each scheme that lies has the DAG of the destination that it lies most about."""
     yield "loss", loss_figure(result)
-    yield "links", links_figure(result)
+    if not result.predictions:
+        yield "links", links_figure(result)
     yield from comparisons(result)
-    stages = [(phase, stage) for phase in result.phases for stage in _mapped(phase)]
+    stages = [(phase, stage) for phase in all_phases(result) for stage in _mapped(phase)]
     for number, (phase, stage) in enumerate(stages, start=1):
         title = f"{phase.scheme}: {stage_title(phase, stage)}"
-        yield f"utilization-{number}-{safe_name(title)}", map_figure(layout, utilization_view(layout, stage), title)
+        figure = map_figure(layout, utilization_view(layout, stage), title, predicted=bool(result.predictions))
+        yield f"utilization-{number}-{safe_name(title)}", figure
     for number, scheme in enumerate(result.schemes, start=1):
         if counts := {name: sum(sum(hops.values()) for hops in told.values()) for name, told in scheme.lies.items()}:
             name = max(counts, key=counts.__getitem__)
@@ -34,9 +38,9 @@ def figures(result: Result, layout: Layout) -> Iterator[tuple[str, Figure]]:
             yield f"dag-{number}-{safe_name(title)}", map_figure(layout, dag_view(layout, scheme, name), title, owner)
 
 
-def _mapped(phase: PhaseResult) -> Sequence[Stage]:
+def _mapped(phase: AnyPhase) -> Sequence[Stage | PredictedStage]:
     """The stages that get a map as a file: of a trace, only the busiest."""
-    stages = phase.measurement.stages
+    stages = stages_of(phase)
     return [max(stages, key=lambda stage: max(link.offered for link in stage.links))] if stages[0].time else stages
 
 
@@ -70,45 +74,45 @@ def links_figure(result: Result) -> Figure:
 
 def loss_figure(result: Result) -> Figure:
     """One panel per scheme: measured loss against the prediction, with phases and events marked."""
-    names = [scheme.name for scheme in result.schemes if any(p.scheme == scheme.name for p in result.phases)]
+    phases = all_phases(result)
+    names = [scheme.name for scheme in result.schemes if any(p.scheme == scheme.name for p in phases)]
     figure = Figure(figsize=(8, 1.1 + 1.55 * max(len(names), 1)), layout="constrained")
     panels = figure.subplots(max(len(names), 1), sharex=True, sharey=True, squeeze=False)[:, 0]
-    losses = [max(row.loss, row.predicted_loss) for p in result.phases for row in p.measurement.intervals]
-    top = max([0.02, *losses])
+    timeline = result.timeline
+    top = max([0.02, *timeline.loss.dropna(), *timeline.predicted_loss])
     for panel, name in zip(panels, names, strict=False):
-        _draw_timeline(panel, [phase for phase in result.phases if phase.scheme == name])
+        _draw_timeline(panel, timeline[timeline.scheme == name], [phase for phase in phases if phase.scheme == name])
         panel.set_ylabel(wrapped(name, 16), fontweight="bold")
     panels[0].set_ylim(-0.05 * top, 1.1 * top)
     panels[0].yaxis.set_major_formatter(PercentFormatter(1, decimals=0 if top > 0.08 else 1))
     panels[-1].set_xlabel("seconds of traffic")
     if names:
-        _label_phases(panels[0], max(([p for p in result.phases if p.scheme == n] for n in names), key=len))
+        _label_phases(panels[0], max(([p for p in phases if p.scheme == n] for n in names), key=len))
         figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
     figure.suptitle(wrapped(f"Packet loss: {result.scenario} ({result.verdict})", 80, 2))
     return figure
 
 
-def _draw_timeline(panel: Axes, phases: list[PhaseResult]) -> None:
-    rows = [(phase.start + row.time, row) for phase in phases for row in phase.measurement.intervals]
-    edges = [*(time for time, _ in rows), rows[-1][0] + rows[-1][1].seconds]
-    panel.stairs([row.loss for _, row in rows], edges, baseline=None, color=COLOURS[0], lw=1.6, label="measured")
-    predicted = [row.predicted_loss for _, row in rows]
-    panel.stairs(predicted, edges, baseline=None, color=COLOURS[1], lw=1.3, ls="--", label="predicted")
+def _draw_timeline(panel: Axes, timeline: DataFrame, phases: list[AnyPhase]) -> None:
+    edges = [*timeline.time, timeline.time.iloc[-1] + timeline.seconds.iloc[-1]]
+    if isinstance(phases[0], PhaseResult):
+        panel.stairs(timeline.loss, edges, baseline=None, color=COLOURS[0], lw=1.6, label="measured")
+    panel.stairs(timeline.predicted_loss, edges, baseline=None, color=COLOURS[1], lw=1.3, ls="--", label="predicted")
     for phase in phases[1::2]:
-        panel.axvspan(phase.start, phase.start + phase.measurement.seconds, color="#000", alpha=0.05, lw=0)
+        panel.axvspan(phase.start, phase.start + phase.seconds, color="#000", alpha=0.05, lw=0)
     for number, (time, _) in enumerate(events_of(phases)):
         panel.axvline(time, color="#444", ls=":", lw=1, label="" if number else "event")
     panel.set_xlim(0, max(edges[-1], panel.get_xlim()[1] if panel.get_autoscalex_on() is False else 0))
     panel.grid(axis="x", visible=False)
 
 
-def events_of(phases: list[PhaseResult]) -> list[tuple[float, str]]:
-    return [(p.start + s.start, s.event) for p in phases for s in p.measurement.stages if s.event]
+def events_of(phases: list[AnyPhase]) -> list[tuple[float, str]]:
+    return [(p.start + s.start, s.event) for p in phases for s in p.stages if s.event]
 
 
-def _label_phases(panel: Axes, phases: list[PhaseResult]) -> None:
+def _label_phases(panel: Axes, phases: list[AnyPhase]) -> None:
     """Above the top panel: each event's name, and over those each phase's, wrapped to the room it has."""
-    total = phases[-1].start + phases[-1].measurement.seconds
+    total = phases[-1].start + phases[-1].seconds
     events = events_of(phases)
     if events:
         times = [time for time, _ in events]
@@ -121,8 +125,8 @@ def _label_phases(panel: Axes, phases: list[PhaseResult]) -> None:
     lines = max(label.count("\n") + 1 for label in labels) if events else 0
     axis = panel.secondary_xaxis("top")
     axis.set_xticks(
-        [phase.start + phase.measurement.seconds / 2 for phase in phases],
-        [wrapped(phase.phase, max(3, int(88 * phase.measurement.seconds / total))) for phase in phases],
+        [phase.start + phase.seconds / 2 for phase in phases],
+        [wrapped(phase.phase, max(3, int(88 * phase.seconds / total))) for phase in phases],
     )
     axis.tick_params(length=0, pad=4 + 9 * lines + 7 * bool(lines))
     axis.spines["top"].set_visible(False)

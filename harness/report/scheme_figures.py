@@ -1,68 +1,71 @@
 """The figures that set the schemes of a run against each other."""
 
+import math
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
+from pandas import DataFrame
 
+from harness.report.drop_rates import POINT_COLUMNS, DropPanel, drop_rate_figure
+from harness.report.panels import MOST_PANELS, looks_of
 from harness.report.style import look, wrapped
-from harness.results.run import PhaseResult, Result
+from harness.results.run import AnyPhase, PhaseResult, Result, all_phases
 
 
 def comparisons(result: Result) -> Iterator[tuple[str, Figure]]:
     names = [scheme.name for scheme in result.schemes]
-    steady = [phase for phase in result.phases if phase.load and len(phase.measurement.stages) == 1]
-    if len({phase.load for phase in steady}) >= 3:
-        yield "load", _load_figure(steady, names)
-    traces = [phase for phase in result.phases if phase.measurement.stages[0].time]
+    if contents := list(_drop_panels(result))[:MOST_PANELS]:
+        yield "load", drop_rate_figure(contents, looks_of(names))
+    traces = [phase for phase in all_phases(result) if phase.stages[0].time]
     for number, name in enumerate(dict.fromkeys(phase.phase for phase in traces), start=1):
         yield f"trace-{number}", _trace_figure([phase for phase in traces if phase.phase == name], names)
 
 
-def _load_figure(phases: Sequence[PhaseResult], names: Sequence[str]) -> Figure:
-    figure = Figure(figsize=(6.5, 4), layout="constrained")
-    panel = figure.subplots()
-    for index, name in enumerate(names):
-        points = sorted(
-            (p.load, p.measurement.steady.loss, p.measurement.steady.predicted_loss) for p in phases if p.scheme == name
-        )
-        loads, measured, predicted = zip(*points, strict=True) if points else ((), (), ())
-        panel.plot(loads, predicted, lw=1.1, c=look(index)["color"])
-        panel.plot(loads, measured, ls="", ms=6, mfc="none", marker=look(index)["marker"], c=look(index)["color"])
-    panel.set(xlabel="offered load: the optimal MLU", ylabel="drop rate")
-    for axis in (panel.xaxis, panel.yaxis):
-        axis.set_major_formatter(PercentFormatter(1, decimals=0))
-    return _finished(figure, names, "Drop rate against offered load")
+def _drop_panels(result: Result) -> Iterator[tuple[str, DropPanel]]:
+    for curves in result.curves:
+        rows = [
+            (scheme, *figures)
+            for scheme, losses in curves.losses.items()
+            for figures in zip(curves.loads, losses, curves.least_losses, strict=True)
+        ]
+        title = f"after {curves.events}" if curves.events else "all links up"
+        yield title, _drop_panel(rows, [phase for phase in result.phases if phase.phase in curves.phases])
+    # Earlier releases stored no curves, and phases with unlike traffic have none.
+    steady = [phase for phase in result.phases if phase.load and len(phase.stages) == 1]
+    if not result.curves and len({phase.load for phase in steady}) >= 3:
+        yield "all links up", _drop_panel([], steady)
 
 
-def _trace_figure(phases: Sequence[PhaseResult], names: Sequence[str]) -> Figure:
+def _drop_panel(curves: Sequence[tuple[str, float, float, float]], phases: Sequence[PhaseResult]) -> DropPanel:
+    points = [(phase.scheme, phase.load, phase.stages[-1].loss, math.nan, math.nan) for phase in phases]
+    return DropPanel(
+        DataFrame(curves, columns=["scheme", "load", "loss", "least_loss"]), DataFrame(points, columns=POINT_COLUMNS)
+    )
+
+
+def _trace_figure(phases: Sequence[AnyPhase], names: Sequence[str]) -> Figure:
     figure = Figure(figsize=(8, 5.2), layout="constrained")
     mlu, loss = figure.subplots(2, sharex=True)
     for phase in phases:
-        stages = phase.measurement.stages
         style = look(names.index(phase.scheme))
-        for panel, predicted, measured in (
-            (
-                mlu,
-                [max(link.predicted for link in s.links) for s in stages],
-                [max(link.measured for link in s.links) for s in stages],
-            ),
-            (loss, [stage.predicted_loss for stage in stages], [stage.loss for stage in stages]),
-        ):
-            panel.plot(predicted, lw=1, c=style["color"])
-            panel.plot(measured, ls="", ms=3, mfc="none", mew=0.7, marker=style["marker"], c=style["color"])
-            panel.yaxis.set_major_formatter(PercentFormatter(1))
-    times = [stage.time for stage in phases[0].measurement.stages]
+        mlu.plot([max(link.predicted for link in stage.links) for stage in phase.stages], lw=1, c=style["color"])
+        loss.plot([stage.predicted_loss for stage in phase.stages], lw=1, c=style["color"])
+        if isinstance(phase, PhaseResult):
+            marks: dict[str, Any] = {"ls": "", "ms": 3, "mfc": "none", "mew": 0.7, **style}
+            mlu.plot([max(link.measured for link in stage.links) for stage in phase.stages], **marks)
+            loss.plot([stage.loss for stage in phase.stages], **marks)
+    for panel in (mlu, loss):
+        panel.yaxis.set_major_formatter(PercentFormatter(1))
+    times = [stage.time for stage in phases[0].stages]
     shown = range(0, len(times), -(-len(times) // 4))
     loss.set_xticks(shown, [wrapped(times[index], 16, 2) for index in shown])
     mlu.set(ylabel="MLU, of the traffic carried", ylim=(0, None))
     loss.set(ylabel="loss")
-    return _finished(figure, names, wrapped(phases[0].phase, 50, 1))
-
-
-def _finished(figure: Figure, names: Sequence[str], title: str) -> Figure:
     keys = [Line2D([], [], c=look(i)["color"], marker=look(i)["marker"], mfc="none") for i in range(len(names))]
     figure.legend(keys, [wrapped(name, 20, 1) for name in names], loc="outside lower center", ncols=5)
-    figure.suptitle(f"{title}: marks are measured, lines predicted")
+    marked = "marks are measured, lines predicted" if isinstance(phases[0], PhaseResult) else "predicted, not measured"
+    figure.suptitle(f"{wrapped(phases[0].phase, 50, 1)}: {marked}")
     return figure

@@ -1,4 +1,4 @@
-"""The figures of a sweep: those of the paper, replays and measured loss."""
+"""The figures of a sweep: drop rates, replays, and those of the paper."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -10,14 +10,19 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 from pandas import DataFrame
 
-from harness.report.style import look, wrapped
+from harness.report.drop_rates import POINT_COLUMNS, DropPanel, drop_rate_figure
+from harness.report.panels import MOST_PANELS, Looks, Words, looks_of, panels
 from harness.results.sweep import SweepResult
-from harness.results.sweep_summary import label
+from harness.results.sweep_columns import AXES, MEAN_OVER_FAILURES
+from harness.results.sweep_labels import label
 
-# Beyond this many topologies × demands, one panel shows their median instead.
-_MOST_PANELS = 16
-_Looks = dict[str, dict[str, str]]
-_Draw = Callable[[Axes, DataFrame, _Looks], None]
+_TRAFFIC = {
+    "base": "base matrix",
+    "replay": "replayed intervals",
+    "worst": "own worst matrix",
+    "worst:ecmp": "ECMP's worst matrix",
+}
+_Draw = Callable[[Axes, DataFrame, Looks], None]
 
 
 def figures(result: SweepResult) -> Iterator[tuple[str, Figure]]:
@@ -25,7 +30,7 @@ def figures(result: SweepResult) -> Iterator[tuple[str, Figure]]:
     cells = result.results.dropna(subset=["ratio"])
     if cells.empty:
         return
-    looks = {scheme: look(index) for index, scheme in enumerate(result.results.scheme.unique())}
+    looks = looks_of(result.results.scheme.unique())
     margin = min(cells.margin, key=lambda value: abs(value - 2))
     limit = cells.virtual_links.max()
     at_margin = f"margin {label(margin)}"
@@ -35,6 +40,12 @@ def figures(result: SweepResult) -> Iterator[tuple[str, Figure]]:
     finest = cells[cells.virtual_links == limit]
     by_margin = _lines("margin", "ratio")
     ratio = "performance ratio"
+    if result.curves is not None and not result.curves.empty:
+        # Networks may differ in their margins, as where some have a series.
+        distance = (finest.margin - 2).abs().fillna(0)
+        nearest = distance.groupby([finest.topology, finest.demands]).transform("idxmin")
+        same_margin = finest.margin.fillna(0).to_numpy() == finest.margin.fillna(0)[nearest].to_numpy()
+        yield "drop-rates", _drop_rates(result, finest[same_margin], looks)
     if not result.replay.empty:
         yield from _replays(result, looks)
     if "lies" in budgeted and len(budgeted := budgeted.dropna(subset=["lies"])):
@@ -59,7 +70,7 @@ def _largest_budget(rows: DataFrame) -> DataFrame:
     return kept
 
 
-def _replays(result: SweepResult, looks: _Looks) -> Iterator[tuple[str, Figure]]:
+def _replays(result: SweepResult, looks: Looks) -> Iterator[tuple[str, Figure]]:
     def finest(rows: DataFrame) -> DataFrame:
         kept: DataFrame = rows[rows.virtual_links == rows.virtual_links.max()]
         return kept.assign(demands=kept.demands + ", margin " + kept.margin.map(label))
@@ -74,38 +85,47 @@ def _replays(result: SweepResult, looks: _Looks) -> Iterator[tuple[str, Figure]]
             yield "score-state", _panels(cells, looks, _score_against_state, *words)
 
 
-def _panels(cells: DataFrame, looks: _Looks, draw: _Draw, title: str, across: str, up: str) -> Figure:
-    keys = ["topology", "demands"] if cells.demands.nunique() > 1 else ["topology"]
-    groups = [(", ".join(map(str, names)), group) for names, group in cells.groupby(keys, sort=False)]
-    if len(groups) > _MOST_PANELS:
+def _panels(cells: DataFrame, looks: Looks, draw: _Draw, title: str, across: str, up: str) -> Figure:
+    """A panel per topology and demands, or one for all if they are too many."""
+    groups = [(", ".join(map(str, names)), group) for names, group in cells.groupby(_networks(cells), sort=False)]
+    if len(groups) > MOST_PANELS:
         groups = [(f"all {len(groups)} networks together", cells)]
-    columns = min(len(groups), 2 if len(groups) == 4 else 4)
-    rows = math.ceil(len(groups) / columns)
-    width = max(6.5, 2.7 * columns, 10 * (len(looks) > 8))
-    legend_columns = min(len(looks), 3 if width < 10 else 5)
-    height = (
-        (2.1 if rows > 1 else 3) * (1.3 if len(looks) > 8 else 1) * rows
-        + 0.8
-        + 0.22 * math.ceil(len(looks) / legend_columns)
+    return panels(groups, looks, draw, Words(title, across, up))
+
+
+def _networks(cells: DataFrame) -> list[str]:
+    """The labels that tell one panel's network and traffic from another's."""
+    return ["topology", "demands"] if cells.groupby("topology").demands.nunique().max() > 1 else ["topology"]
+
+
+def _drop_rates(result: SweepResult, shown: DataFrame, looks: Looks) -> Figure:
+    """Of the `shown` cells: a panel per network, traffic and failure."""
+    assert result.curves is not None
+    cells = shown[list(AXES)]
+    curves = result.curves.merge(cells)
+    points = (
+        DataFrame(columns=[*AXES, "failure", *POINT_COLUMNS[1:]])
+        if result.emulated is None
+        else result.emulated.merge(cells)
     )
-    figure = Figure(figsize=(width, height), layout="constrained")
-    entries = {}
-    for number, (name, group) in enumerate(groups, start=1):
-        panel = figure.add_subplot(rows, columns, number)
-        draw(panel, group, looks)
-        panel.set_title(wrapped(name, int(10 * width / columns), 2), fontsize=9)
-        panel.set(xlabel=across if number > len(groups) - columns else "", ylabel="" if (number - 1) % columns else up)
-        entries.update({line.get_gid(): line for line in panel.lines if line.get_gid()})
-    names = [wrapped(str(name), 24, 1) for name in entries]
-    figure.legend(list(entries.values()), names, loc="outside lower center", ncols=legend_columns)
-    figure.suptitle(title)
-    return figure
+    points = points.assign(traffic=(result.settings.get("emulate") or {}).get("traffic", "worst"))
+    networks = _networks(cells)
+    keys = [*networks, "traffic", "failure"]
+    if curves.groupby(keys).ngroups > MOST_PANELS and len(cells[networks].drop_duplicates()) > 1:
+        keys = keys[-2:]
+    contents = []
+    for names, group in list(curves.groupby(keys, sort=False))[:MOST_PANELS]:
+        *network, traffic, failure = map(str, names)
+        state = "all links up" if not failure else failure if failure == MEAN_OVER_FAILURES else f"{failure} down"
+        title = f"{', '.join(network) or 'Mean of all networks'}, {_TRAFFIC[traffic]}: {state}"
+        contents.append((title, DropPanel(group, points[(points[keys] == list(names)).all(axis=1)])))
+    return drop_rate_figure(contents, looks)
 
 
 def _lines(across: str, up: str) -> _Draw:
     """The median over seeds, in a band from the lowest to the highest or, for loss, over the 95% intervals."""
 
-    def draw(panel: Axes, cells: DataFrame, looks: _Looks) -> None:
+    def draw(panel: Axes, cells: DataFrame, looks: Looks) -> None:
         values = sorted(cells[across].unique())
         finite = [value for value in values if math.isfinite(value)] or [0]
         # Infinity stands one wide step beyond the last number.
@@ -133,7 +153,7 @@ def _lines(across: str, up: str) -> _Draw:
     return draw
 
 
-def _ratio_against_lies(panel: Axes, cells: DataFrame, looks: _Looks) -> None:
+def _ratio_against_lies(panel: Axes, cells: DataFrame, looks: Looks) -> None:
     """A mark per budget, at the lies really needed. Steps, since a routing serves until a better one is affordable."""
     for scheme, group in cells.groupby("scheme", sort=False):
         style = looks[str(scheme)]
@@ -150,7 +170,7 @@ def _count_from_zero(panel: Axes, highest: float) -> None:
     panel.set_xlim(0, max(10, 1.3 * highest))
 
 
-def _score_against_state(panel: Axes, cells: DataFrame, looks: _Looks) -> None:
+def _score_against_state(panel: Axes, cells: DataFrame, looks: Looks) -> None:
     for scheme, group in cells.groupby("scheme", sort=False):
         style = looks[str(scheme)]
         filled = style["color"] if group.lies.notna().all() else "none"
@@ -169,7 +189,7 @@ def _spread_near_one(panel: Axes, axis: str, highest: float) -> None:
     getattr(panel, f"set_{axis}lim")(0.998, 1 + 1.15 * max(highest - 1, 0.05))
 
 
-def _distribution(panel: Axes, intervals: DataFrame, looks: _Looks) -> None:
+def _distribution(panel: Axes, intervals: DataFrame, looks: Looks) -> None:
     for scheme, group in intervals.groupby("scheme", sort=False):
         style = looks[str(scheme)]
         shares = np.arange(1, len(group) + 1) / len(group)

@@ -3,11 +3,13 @@
 from collections import Counter
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
-from harness.measure.measurement import Stage
+from harness.measure.forecast import PredictedLink, PredictedStage
+from harness.measure.measurement import LinkReading, Stage
 from harness.report.layout import Layout
 from harness.report.style import COLOURS
 from harness.results.run import SchemeResult
@@ -32,23 +34,40 @@ def load_colour(utilization: float) -> str:
     return to_hex(colormaps["viridis_r"](0.08 + 0.92 * min(utilization, 1)))
 
 
-def utilization_view(layout: Layout, stage: Stage) -> list[Stroke]:
-    busiest = sorted(range(len(stage.links)), key=lambda index: -stage.links[index].offered)[:_MOST_LABELS]
-    labels = {index: f"{stage.links[index].measured:.0%}" for index in busiest if stage.links[index].measured >= 0.005}
+def utilization_view(layout: Layout, stage: Stage | PredictedStage) -> list[Stroke]:
+    """What was measured, or else what is predicted."""
+    shown = [_shown(link) for link in stage.links]
+    busiest = sorted(range(len(shown)), key=lambda index: -stage.links[index].offered)[:_MOST_LABELS]
+    labels = {index: f"{shown[index].utilization:.0%}" for index in busiest if shown[index].utilization >= 0.005}
     places = layout.place_labels(labels.items())
     return [
         Stroke(
             index,
-            load_colour(link.measured) if link.measured else IDLE,
-            round(1 + 2.6 * min(link.measured, 1), 2),
-            link.drops > 0,
-            f"{link.source} → {link.target}: measured {link.measured:.1%}, predicted {link.predicted:.1%}, "
-            f"{link.drops:,} dropped{'' if link.judged else '; not judged'}",
+            load_colour(utilization) if utilization else IDLE,
+            round(1 + 2.6 * min(utilization, 1), 2),
+            drops,
+            tip,
             labels.get(index, ""),
             places.get(index),
         )
-        for index, link in enumerate(stage.links)
+        for index, (utilization, drops, tip) in enumerate(shown)
     ]
+
+
+class _Shown(NamedTuple):
+    utilization: float
+    drops: bool
+    tip: str
+
+
+def _shown(link: LinkReading | PredictedLink) -> _Shown:
+    name = f"{link.source} → {link.target}"
+    if isinstance(link, PredictedLink):
+        return _Shown(
+            link.predicted, link.overloaded, f"{name}: predicted {link.predicted:.1%} of {link.offered:.1%} offered"
+        )
+    figures = f"measured {link.measured:.1%}, predicted {link.predicted:.1%}, {link.drops:,} dropped"
+    return _Shown(link.measured, link.drops > 0, f"{name}: {figures}{'' if link.judged else '; not judged'}")
 
 
 def dag_view(layout: Layout, scheme: SchemeResult, destination: str) -> list[Stroke]:

@@ -3,20 +3,32 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from harness.measure.measurement import Verdict
+from harness.results.drop_summary import rated_curves
 from harness.results.run import Result
 from harness.results.settings import Change, changes
 from harness.results.sweep import SweepResult
-from harness.results.sweep_summary import cell_title
+from harness.results.sweep_columns import AXES
+from harness.results.sweep_labels import cell_title, label
 from netmodel import InputError, MachineError
 from netmodel.formats.storage import expecting
 
-# (the subject, such as a scheme or cell; the figure)
-_Key = tuple[str, str]
+if TYPE_CHECKING:
+    import pandas
+
 # The figures of a sweep that are compared, and their columns in results.csv.
 _SWEEP_FIGURES = {"ratio": "ratio", "loss": "loss", "score": "replay_mean"}
+_PREDICTED = "predicted loss"
+
+
+class _Key(NamedTuple):
+    """The `subject` is a scheme, a phase or a cell. One with a figure at several loads or failures has `points`."""
+
+    subject: str
+    figure: str
+    point: str = ""
 
 
 @dataclass(frozen=True)
@@ -63,13 +75,15 @@ def compare(
     """
     if type(before) is not type(after):
         raise InputError("a run cannot be compared with a sweep.")
+    if (before.verdict == "predicted") != (after.verdict == "predicted"):
+        raise InputError("a prediction cannot be compared with a measurement. A run's report has its own predictions.")
     both = {"first": before, "second": after}
     for title, result in both.items():
         if result.verdict == "invalid":
             raise MachineError(f"The machine spoiled the {title} result, so it cannot be compared. Measure it again.")
     old = dict(_figures(before))
     new = dict(_figures(after))
-    if not any(key in new for key in old if key[1] != "failures"):
+    if not any(key in new for key in old if key.figure != "failures"):
         raise InputError("the two results have no scheme or cell in common.")
     with expecting("a scenario or sweep", "the settings of one result"):
         changed = changes(before, after)
@@ -79,15 +93,25 @@ def compare(
     void = {*_void(before), *_void(after)}
 
     def worse(key: _Key) -> bool:
-        if key in void or key not in old:
+        if key._replace(point="") in void or key not in old:
             return False
-        allowed = {"loss": loss_tolerance, "failures": 0}.get(key[1], old[key] * ratio_tolerance)
+        allowed = {"loss": loss_tolerance, _PREDICTED: loss_tolerance, "failures": 0}.get(
+            key.figure, old[key] * ratio_tolerance
+        )
         return key not in new or new[key] > old[key] + allowed
 
     old_lies = _lies(before)
     new_lies = _lies(after)
     figures = [
-        Difference(*key, old.get(key), new.get(key), worse(key), old_lies.get(key), new_lies.get(key))
+        Difference(
+            key.subject + key.point,
+            key.figure,
+            old.get(key),
+            new.get(key),
+            worse(key),
+            old_lies.get(key),
+            new_lies.get(key),
+        )
         for key in {**old, **new}
     ]
     doubts = [f"The {title} result {doubt}." for title, result in both.items() for doubt in _doubts(result)]
@@ -96,29 +120,43 @@ def compare(
 
 def _figures(result: Result | SweepResult) -> Iterator[tuple[_Key, float]]:
     if isinstance(result, Result):
-        yield from (((scheme.name, "ratio"), scheme.ratio) for scheme in result.schemes)
-        yield from (((f"{p.scheme}, {p.phase}", "loss"), p.measurement.loss) for p in result.phases)
+        yield from ((_Key(scheme.name, "ratio"), scheme.ratio) for scheme in result.schemes)
+        yield from ((_Key(f"{p.scheme}, {p.phase}", "loss"), p.measurement.loss) for p in result.phases)
+        yield from ((_Key(f"{p.scheme}, {p.phase}", _PREDICTED), p.predicted_loss) for p in result.predictions)
         inside = sum(len(phase.measurement.standing_failures) for phase in result.phases)
-        yield ("all checks", "failures"), len(result.run_failures) + inside
+        yield _Key("all checks", "failures"), len(result.run_failures) + inside
         return
-    for title, row in _cells(result):
+    for title, row in _cells(result, result.results):
         for figure, column in _SWEEP_FIGURES.items():
             if not math.isnan(row.get(column, math.nan)):
-                yield (title, figure), row[column]
-    yield ("all cells", "failures"), result.counts.get("failed", 0)
+                yield _Key(title, figure), row[column]
+    for title, row in _cells(result, rated_curves(result)):
+        yield _Key(title, _PREDICTED, _point(row)), row["loss"]
+    # A cell with one point in the lab has that point's loss as its own.
+    if result.emulated is not None and result.emulated.duplicated(list(AXES)).any():
+        yield from ((_Key(title, "loss", _point(row)), row["loss"]) for title, row in _cells(result, result.emulated))
+    yield _Key("all cells", "failures"), result.counts.get("failed", 0)
 
 
 def _lies(result: Result | SweepResult) -> dict[_Key, int]:
     if isinstance(result, Result):
-        return {(scheme.name, "ratio"): scheme.lie_count for scheme in result.schemes if not scheme.paths}
-    return {(title, "ratio"): int(row["lies"]) for title, row in _cells(result) if row.get("lies", -1) >= 0}
+        return {_Key(scheme.name, "ratio"): scheme.lie_count for scheme in result.schemes if not scheme.paths}
+    return {
+        _Key(title, "ratio"): int(row["lies"])
+        for title, row in _cells(result, result.results)
+        if row.get("lies", -1) >= 0
+    }
 
 
-def _cells(result: SweepResult) -> Iterator[tuple[str, Any]]:
+def _point(row: Any) -> str:
+    return f", load {label(row['load'])}" + (f", {row['failure']}" if row["failure"] else "")
+
+
+def _cells(result: SweepResult, table: "pandas.DataFrame | None") -> Iterator[tuple[str, Any]]:
     """A scheme's own budget is part of its definition, which may change, so it stays out of the title."""
     entries = result.settings.get("schemes", ())
     own = {entry["name"] for entry in entries if isinstance(entry, dict) and "max_lies" in entry}
-    for row in result.results.to_dict("records"):
+    for row in () if table is None else table.to_dict("records"):
         yield cell_title({**row, "max_lies": math.inf} if row["scheme"] in own else row), row
 
 
@@ -127,13 +165,13 @@ def _void(result: Result | SweepResult) -> Iterator[_Key]:
     if isinstance(result, Result):
         for phase in result.phases:
             if phase.measurement.machine_faults or not all(stage.loss_judged for stage in phase.measurement.stages):
-                yield f"{phase.scheme}, {phase.phase}", "loss"
+                yield _Key(f"{phase.scheme}, {phase.phase}", "loss")
         return
-    for title, row in _cells(result):
+    for title, row in _cells(result, result.results):
         if row["status"] == "invalid":
-            yield from ((title, figure) for figure in _SWEEP_FIGURES)
+            yield from (_Key(title, figure) for figure in (*_SWEEP_FIGURES, _PREDICTED))
         elif row["status"] == "inconclusive":
-            yield title, "loss"
+            yield _Key(title, "loss")
 
 
 def _doubts(result: Result | SweepResult) -> list[str]:

@@ -1,17 +1,21 @@
 """The result of a run, and its folder."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pydantic import TypeAdapter, ValidationError
 
+from harness.measure.forecast import LoadCurves, PredictedPhase, PredictedStage
 from harness.measure.measurement import (
     LINK_COLUMNS,
     PAIR_COLUMNS,
     TIMELINE_COLUMNS,
     Measurement,
+    Stage,
     Verdict,
     overall,
     table,
@@ -22,6 +26,7 @@ from netmodel.formats.documents import network_from
 from netmodel.formats.storage import Document, PathLike, read_document, write_atomically, write_document
 from netmodel.formats.table import protect
 from netmodel.tunnels import AnyRouting
+from scenarios.installed import who_reacts
 
 if TYPE_CHECKING:
     import pandas
@@ -29,7 +34,14 @@ if TYPE_CHECKING:
 RESULT_FILE = "result.json"
 # Stored results keep their verdicts. Under rules 1, a machine fault in any phase hid every failure.
 VERDICT_RULES = 2
-EXIT_STATUS: dict[Verdict, int] = {"passed": 0, "failed": 1, "invalid": 3, "inconclusive": 3, "incomplete": 3}
+EXIT_STATUS: dict[Verdict, int] = {
+    "passed": 0,
+    "predicted": 0,
+    "failed": 1,
+    "invalid": 3,
+    "inconclusive": 3,
+    "incomplete": 3,
+}
 
 
 @dataclass(frozen=True)
@@ -51,6 +63,11 @@ class SchemeResult:
     def lie_count(self) -> int:
         return sum(sum(hops.values()) for routers in self.lies.values() for hops in routers.values())
 
+    @property
+    def reacts(self) -> str:
+        """Who must react to a failure."""
+        return who_reacts(self.on_failure, lies=bool(self.lies))
+
 
 @dataclass(frozen=True)
 class PhaseResult:
@@ -63,10 +80,21 @@ class PhaseResult:
     measurement: Measurement
     load: float | None = None
 
+    @property
+    def stages(self) -> tuple[Stage, ...]:
+        return self.measurement.stages
+
+    @property
+    def seconds(self) -> float:
+        return self.measurement.seconds
+
+
+AnyPhase = PhaseResult | PredictedPhase
+
 
 @dataclass(frozen=True)
 class Result:
-    """A scenario's run so far, as `run_scenario` and `load_result` return it.
+    """A scenario's run so far, as `run_scenario`, `predict_scenario` and `load_result` return it.
 
     Attributes
     ----------
@@ -90,6 +118,10 @@ class Result:
         Whether the run came to its end.
     verdict_rules : int
         The version of the rules that it was judged by, so that a stored result keeps its verdict.
+    predictions : tuple of PredictedPhase
+        In place of `phases`, if there was no lab: each with its `scheme`, `phase`, `predicted_loss` and `stages`.
+    curves : tuple of LoadCurves
+        For `phases` that differ only in load: each scheme's predicted `losses` at fine `loads`, and the `least_losses`.
 
     Examples
     --------
@@ -113,6 +145,8 @@ class Result:
     run_troubles: tuple[str, ...] = ()
     finished: bool = False
     verdict_rules: int = 1
+    predictions: tuple[PredictedPhase, ...] = ()
+    curves: tuple[LoadCurves, ...] = ()
 
     @property
     def failures(self) -> list[str]:
@@ -130,7 +164,12 @@ class Result:
 
     @property
     def verdict(self) -> Verdict:
-        """The first of "failed", "invalid", "inconclusive" and "incomplete" that holds anywhere, or else "passed"."""
+        """The first of "failed", "invalid", "inconclusive" and "incomplete" that holds anywhere, or else "passed".
+
+        If there was no lab, it is "predicted".
+        """
+        if self.predictions:
+            return "predicted"
         if self.machine_faults and self.verdict_rules < VERDICT_RULES:
             return "invalid"
         own: dict[Verdict, object] = {
@@ -201,19 +240,24 @@ class Result:
     def timeline(self) -> "pandas.DataFrame":
         """A DataFrame with a row per scheme, phase and interval. `time` is seconds into the scheme's traffic."""
         rows = (
-            {"scheme": p.scheme, "phase": p.phase, **asdict(row), "time": round(p.start + row.time, 6)}
+            {**_names(p), **asdict(row), "time": round(p.start + row.time, 6)}
             for p in self.phases
             for row in p.measurement.intervals
         )
-        return table(rows, ("scheme", "phase", *TIMELINE_COLUMNS))
+        predicted = (
+            {**_names(p), "time": p.start + s.start, "seconds": s.end - s.start, "predicted_loss": s.predicted_loss}
+            for p in self.predictions
+            for s in p.stages
+        )
+        return table(chain(rows, predicted), ("scheme", "phase", *TIMELINE_COLUMNS))
 
     @property
     def links(self) -> "pandas.DataFrame":
         """A DataFrame with a row per scheme, phase, stage and link."""
         rows = (
-            {"scheme": p.scheme, "phase": p.phase, "stage": index, **asdict(link)}
-            for p in self.phases
-            for index, stage in enumerate(p.measurement.stages)
+            {**_names(p), "stage": index, **vars(link)}
+            for p in all_phases(self)
+            for index, stage in enumerate(stages_of(p))
             for link in stage.links
         )
         return table(rows, ("scheme", "phase", *LINK_COLUMNS))
@@ -221,10 +265,9 @@ class Result:
     @property
     def flows(self) -> "pandas.DataFrame":
         """A row per scheme, phase and pair: its datagrams `sent` and `received`, and its `predicted_loss`."""
-        rows = (
-            {"scheme": p.scheme, "phase": p.phase, **vars(pair)} for p in self.phases for pair in p.measurement.pairs
-        )
-        return table(rows, ("scheme", "phase", *PAIR_COLUMNS))
+        rows = ({**_names(p), **vars(pair)} for p in self.phases for pair in p.measurement.pairs)
+        predicted = ({**_names(p), **vars(pair)} for p in self.predictions for pair in p.pairs)
+        return table(chain(rows, predicted), ("scheme", "phase", *PAIR_COLUMNS))
 
     def save(self, folder: PathLike) -> None:
         """Write result.json, timeline.csv, links.csv and flows.csv, each whole or not at all.
@@ -241,6 +284,19 @@ class Result:
 
 
 _ADAPTER = TypeAdapter(Result)
+
+
+def all_phases(result: Result) -> Sequence[AnyPhase]:
+    """Those that were measured, or else those that were predicted."""
+    return result.phases or result.predictions
+
+
+def stages_of(phase: AnyPhase) -> Sequence[Stage | PredictedStage]:
+    return phase.stages
+
+
+def _names(phase: AnyPhase) -> dict[str, object]:
+    return {"scheme": phase.scheme, "phase": phase.phase}
 
 
 def result_document(result: Result) -> Document:

@@ -3,13 +3,17 @@
 import math
 from collections.abc import Iterable
 
+from harness.measure.forecast import PredictedStage
 from harness.measure.measurement import LinkReading, Stage
 from harness.measure.power import summed_up
 from harness.measure.splitting import splitting_of
-from harness.results.run import PhaseResult, Result
+from harness.results import forecast_summary
+from harness.results.run import AnyPhase, PhaseResult, Result
 from netmodel.errors import listing
 
-SCHEME_HEADINGS = ("Scheme", "performance ratio", "lies", "tunnels")
+# (the headings, the rows)
+Table = tuple[tuple[str, ...], list[tuple[str, ...]]]
+SCHEME_HEADINGS = ("Scheme", "performance ratio", "lies", "tunnels", "who reacts to a failure")
 PAIR_HEADINGS = ("Scheme", "phase", "pair", "sent", "lost", "loss", "predicted")
 ACCOUNTING_HEADINGS = ("Scheme", "phase", "sent", "delivered", "lost", "where")
 PHASE_HEADINGS = (
@@ -26,6 +30,7 @@ PHASE_HEADINGS = (
     "verdict",
 )
 EVENT_HEADINGS = ("Scheme", "event", "at", "routes settled", "traffic recovered", "steady loss", "predicted")
+LINK_HEADINGS = ("Link", "predicted", "measured", "error, points", "tolerance", "dropped")
 _SENDERS = {"iperf3": "iperf3", "matrix": "the matrix sender"}
 MEANINGS = {
     "passed": "Measurement and prediction agree.",
@@ -33,23 +38,52 @@ MEANINGS = {
     "invalid": "The machine spoiled the measurement, so this is neither a pass nor a failure.",
     "inconclusive": "The run could not have shown a fault, so this is no pass.",
     "incomplete": "The run was stopped before its end.",
+    "predicted": "These figures come from the model alone. No lab ran, and nothing was measured.",
 }
 
 
 def scheme_rows(result: Result) -> list[tuple[str, ...]]:
     return [
-        (scheme.name, f"{scheme.ratio:.4f}", f"{scheme.lie_count:,}", f"{len(scheme.paths):,}")
+        (scheme.name, f"{scheme.ratio:.4f}", f"{scheme.lie_count:,}", f"{len(scheme.paths):,}", scheme.reacts)
         for scheme in result.schemes
     ]
 
 
-def stage_title(phase: PhaseResult, stage: Stage) -> str:
+def phase_table(result: Result) -> Table:
+    if result.predictions:
+        return forecast_summary.PHASE_HEADINGS, list(map(forecast_summary.phase_row, result.predictions))
+    return PHASE_HEADINGS, list(map(phase_row, result.phases))
+
+
+def event_table(result: Result) -> Table:
+    headings, rows = (
+        (forecast_summary.EVENT_HEADINGS, forecast_summary.event_rows(result))
+        if result.predictions
+        else (EVENT_HEADINGS, event_rows(result))
+    )
+    reacts = {scheme.name: scheme.reacts for scheme in result.schemes}
+    return (*headings, "who reacts to a failure"), [(*row, reacts[row[0]]) for row in rows]
+
+
+def pair_table(result: Result) -> Table:
+    if result.predictions:
+        return forecast_summary.PAIR_HEADINGS, forecast_summary.worst_hit_rows(result)
+    return PAIR_HEADINGS, worst_hit_rows(result)
+
+
+def link_headings(result: Result) -> tuple[str, ...]:
+    return forecast_summary.LINK_HEADINGS if result.predictions else LINK_HEADINGS
+
+
+def stage_title(phase: AnyPhase, stage: Stage | PredictedStage) -> str:
     if stage.time:
         return f"{phase.phase}, {stage.time}"
     return f"{phase.phase}, after {stage.event} at {stage.start:g} s" if stage.event else phase.phase
 
 
-def link_rows(stage: Stage) -> list[tuple[str, ...]]:
+def link_rows(stage: Stage | PredictedStage) -> list[tuple[str, ...]]:
+    if isinstance(stage, PredictedStage):
+        return forecast_summary.link_rows(stage)
     return [
         (
             f"{link.source} → {link.target}",
@@ -109,6 +143,8 @@ def worst_hit_rows(result: Result, most: int = 5) -> list[tuple[str, ...]]:
 
 def conditions(result: Result) -> str:
     """The scale and the tolerances that applied."""
+    if result.predictions:
+        return forecast_summary.CONDITIONS
     if not result.phases:
         return "No traffic was sent."
 

@@ -117,6 +117,10 @@ def _of_sweep(result: SweepResult) -> _Settings:
         yield f'topology "{name}", digest of links', digest, True
     for entry in settings["demands"]:
         yield f'demands "{_name(entry)}"', _traffic(entry, DemandFile), True
+    if settings["loads"]:
+        # A mean over other failures is another figure.
+        yield "failures", "links" if settings["failures"] is True else settings["failures"], True
+        yield "max_failures", settings["max_failures"], True
     if settings["emulate"] is not None:
         for key, value in _filled(Emulation, settings["emulate"]).items():
             yield f"emulate, {key}", value, key in ("traffic", "load")

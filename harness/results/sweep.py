@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from harness.measure.measurement import Verdict, overall
 from harness.results.run import VERDICT_RULES
-from harness.results.sweep_columns import FAILURES, REPLAY, RESULTS, TABLES, SweepTable
+from harness.results.sweep_columns import DETAILS, RESULTS, TABLES, SweepTable
 from netmodel import InputError
 from netmodel.formats.storage import PathLike, expecting, read_document
 from netmodel.formats.table import unprotect
@@ -52,7 +52,15 @@ class SweepResult:
     verdict_rules : int
         As in `Result`.
     failures : DataFrame or None
-        A row per cell and failed link, if the sweep scores failures.
+        A row per cell and failure that does not cut the network, if the sweep has `failures`.
+    losses : DataFrame or None
+        A row per cell, load and failure, if the sweep has `loads`: the predicted `loss` and the `least_loss`.
+    curves : DataFrame or None
+        The same at finer steps of load, for the figure.
+    availability : DataFrame or None
+        A row per cell and load, if the failures have probabilities.
+    emulated : DataFrame or None
+        A row per cell, load and failure that was measured in the lab.
 
     Examples
     --------
@@ -74,6 +82,10 @@ class SweepResult:
     links: dict[str, str] = field(default_factory=dict)
     verdict_rules: int = 1
     failures: "pandas.DataFrame | None" = None
+    losses: "pandas.DataFrame | None" = None
+    curves: "pandas.DataFrame | None" = None
+    availability: "pandas.DataFrame | None" = None
+    emulated: "pandas.DataFrame | None" = None
 
     @property
     def verdict(self) -> Verdict:
@@ -134,9 +146,9 @@ def load_sweep_result(folder: PathLike) -> SweepResult:
     import pandas
 
     path = Path(folder, SWEEP_FILE)
-    written = {table for table in TABLES if Path(folder, table.file).exists()}
     with expecting("the description of a sweep", str(path)):
         document = read_document(path)
+        details = {table.name: _read_table(folder, table) for table in DETAILS if Path(folder, table.file).exists()}
         return SweepResult(
             name=str(document["name"]),
             description=str(document["description"]),
@@ -146,8 +158,8 @@ def load_sweep_result(folder: PathLike) -> SweepResult:
             counts={status: int(count) for status, count in document["counts"].items()},
             notes={name: list(notes) for name, notes in document["notes"].items()},
             results=_read_table(folder, RESULTS),
-            replay=_read_table(folder, REPLAY) if REPLAY in written else pandas.DataFrame(),
+            replay=details.pop("replay", pandas.DataFrame()),
             links=dict(document.get("links", {})),
             verdict_rules=int(document.get("verdict_rules", 1)),
-            failures=_read_table(folder, FAILURES) if FAILURES in written else None,
+            **details,
         )

@@ -9,7 +9,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 # What a sweep's file may ask for beside the performance ratio.
-Feature = Literal["reference", "replay", "failures", "emulate"]
+Feature = Literal["reference", "replay", "failures", "loads", "curves", "availability", "emulate"]
+# In curves.csv, this stands in place of a failure's name.
+MEAN_OVER_FAILURES = "mean over failures"
 
 
 @dataclass(frozen=True)
@@ -90,9 +92,12 @@ RESULTS = SweepTable(
         Column("moved", needs="replay", heading="traffic moved by one", format=".1%"),
         Column("compute_seconds", needs="replay", heading="seconds to compute", format=".2g"),
         Column("failure_mean", needs="failures", heading="score after a failure: mean", format=".3f"),
-        Column("failure_max", needs="failures", heading="worst link", format=".3f"),
+        Column("failure_max", needs="failures", heading="worst", format=".3f"),
         Column("failure_loops", needs="failures", heading="loops", format=".0f"),
         _BUDGET,
+        Column("reacts", str, needs="failures", heading="who reacts"),
+        Column("carried", needs="loads", heading="carried", format=".3f"),
+        Column("failure_carried", needs="loads", heading="carried after a failure", format=".3f"),
     ),
 )
 REPLAY = SweepTable(
@@ -118,8 +123,50 @@ FAILURES = SweepTable(
         Column("score", required=True, format=".2f"),
         Column("stranded", required=True),
         _BUDGET,
+        Column("failure", str),
+        Column("reacts", str),
+    ),
+)
+_POINT = (Column("load", required=True), Column("failure", str, required=True), Column("loss", required=True))
+LOSSES = SweepTable(
+    "losses",
+    needs="loads",
+    columns=(*_LABELS, _BUDGET, *_POINT, Column("least_loss", required=True), Column("no_path"), Column("reacts", str)),
+)
+CURVES = SweepTable(
+    "curves",
+    needs="curves",
+    columns=(*_LABELS, _BUDGET, Column("traffic", str, required=True), *_POINT, Column("least_loss", required=True)),
+)
+AVAILABILITY = SweepTable(
+    "availability",
+    needs="availability",
+    columns=(
+        *_LABELS,
+        _BUDGET,
+        Column("load", required=True),
+        Column("availability", required=True, heading="time with no loss", format=".3%"),
+        Column("best_availability", required=True, heading="at best", format=".3%"),
+        Column("satisfied", required=True, heading="traffic delivered", format=".3%"),
+        Column("best_satisfied", required=True, heading="at best", format=".3%"),
+        Column("covered", required=True, heading="time in the listed states", format=".3%"),
+        Column("reacts", str, required=True, heading="who reacts"),
+    ),
+)
+EMULATED = SweepTable(
+    "emulated",
+    needs="emulate",
+    columns=(
+        *_LABELS,
+        _BUDGET,
+        *_POINT,
+        *(Column(name, required=True) for name in ("loss_low", "loss_high", "predicted_loss", "least_loss")),
+        Column("worst_link_error"),
+        Column("scale"),
+        Column("reacts", str, required=True),
+        Column("verdict", str, required=True),
     ),
 )
 # These have several rows per cell, which its figures list under the table's name.
-DETAILS = (REPLAY, FAILURES)
+DETAILS = (REPLAY, FAILURES, LOSSES, CURVES, AVAILABILITY, EMULATED)
 TABLES = (RESULTS, *DETAILS)

@@ -5,17 +5,19 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from harness.results import drop_summary
 from harness.results.sweep import SweepResult
-from harness.results.sweep_columns import AXES, FAILURES, RESULTS
+from harness.results.sweep_columns import FAILURES, RESULTS
+from harness.results.sweep_labels import Table, cell_title, label, varying
 
 if TYPE_CHECKING:
     import pandas
 
-_Table = tuple[list[str], list[list[str]]]
-FAILURES_TITLE = "Score after each link's failure; * where pairs lost every tunnel and took a shortest path"
+FAILURES_TITLE = "Score after each failure; * where pairs lost every tunnel and took a shortest path"
+DROPS_TITLE = "Predicted drop rate at each load; `carried` is the load at 1% loss, over the best routing's"
 # Half of the last digit of a reference with two decimals.
 _ROUNDING = 0.005 + 1e-9
-# A replay is printed as two tables. The second has the lies again, and every other column that has a heading.
+# A replay is printed as two tables, of scores and of costs.
 _SCORES = (
     "replay_mean",
     "replay_median",
@@ -27,7 +29,8 @@ _SCORES = (
     "intervals_outside",
     "pairs_outside",
 )
-_COSTS = ("lies", *(column.name for column in RESULTS.columns if column.heading and column.name not in _SCORES))
+_AFTER_FAILURES = ("failure_mean", "failure_max", "failure_loops", "reacts")
+_COSTS = ("lies", "tunnels", "changes", "moved", "compute_seconds", *_AFTER_FAILURES)
 
 
 @dataclass(frozen=True)
@@ -67,20 +70,6 @@ def overall_agreement(result: SweepResult) -> Agreement | None:
     return Agreement.of(result.results) if result.settings.get("reference") else None
 
 
-def label(value: str | float) -> str:
-    if isinstance(value, str):
-        return value
-    return "" if math.isnan(value) else f"{value:.15g}"
-
-
-def cell_title(row: Any) -> str:
-    limit = label(row["virtual_links"])
-    seed = label(row["seed"])
-    names = ", ".join(row[key] for key in ("topology", "demands", "scheme"))
-    budget = f", at most {label(row['max_lies'])} lies" if row["max_lies"] < math.inf else ""
-    return f"{names}, margin {label(row['margin']) or '–'}, {limit} virtual links{budget}, seed {seed}"
-
-
 def headline(result: SweepResult) -> str:
     others = [f"{count:,} {status}" for status, count in result.counts.items() if status != "done"]
     done = ", ".join([f"{result.counts.get('done', 0):,} of {sum(result.counts.values()):,} cells done", *others])
@@ -93,21 +82,17 @@ def problems(result: SweepResult, most: int = 20) -> list[str]:
     return found + ([f"… and {len(bad) - most} more in results.csv."] if len(bad) > most else [])
 
 
-def _varying(result: SweepResult) -> list[str]:
-    """The labels that tell cells apart."""
-    by_topology = result.results.groupby("topology")
-    return [key for key in AXES if key in ("topology", "margin", "scheme") or by_topology[key].nunique().max() > 1]
-
-
 def _printed(row: Any, name: str) -> str:
     """A figure of results.csv. A ratio that is not exact is an upper bound."""
+    if isinstance(row[name], str):
+        return str(row[name])
     if math.isnan(row[name]):
         return "–"
     bound = "≤ " if name == "ratio" and not row["exact"] else ""
     return bound + format(row[name], RESULTS.column(name).format)
 
 
-def _by_scheme(frame: "pandas.DataFrame", keys: list[str], entry: Callable[[Any], str]) -> _Table:
+def _by_scheme(frame: "pandas.DataFrame", keys: list[str], entry: Callable[[Any], str]) -> Table:
     """A row for each combination of `keys`, and a column per scheme."""
     keys = [key for key in keys if key != "scheme"]
     schemes = list(frame.scheme.unique())
@@ -119,7 +104,7 @@ def _by_scheme(frame: "pandas.DataFrame", keys: list[str], entry: Callable[[Any]
     return [*keys, *schemes], rows
 
 
-def ratio_table(result: SweepResult) -> _Table:
+def ratio_table(result: SweepResult) -> Table:
     """A column per scheme, with the reference's ratio in brackets, and the lies after a slash."""
 
     def entry(row: Any) -> str:
@@ -130,10 +115,10 @@ def ratio_table(result: SweepResult) -> _Table:
             text += f" / {_printed(row, 'lies')}"
         return text
 
-    return _by_scheme(result.results, _varying(result), entry)
+    return _by_scheme(result.results, varying(result), entry)
 
 
-def agreement(result: SweepResult) -> _Table:
+def agreement(result: SweepResult) -> Table:
     """How the ratios, rounded to two decimals, stand to the reference's."""
     rows = []
     if "reference" in result.results:
@@ -145,12 +130,17 @@ def agreement(result: SweepResult) -> _Table:
     return ["Against the reference", "equal", "lower", "higher", "difference"], rows
 
 
-def replay_table(result: SweepResult, columns: Iterable[str] = _SCORES) -> _Table:
+def replay_table(result: SweepResult, columns: Iterable[str] = _SCORES) -> Table:
     """The replayed cells, with those of `columns` that any of them has."""
-    if "replay_median" not in result.results:
+    return _figure_table(result, columns, "replay_median")
+
+
+def _figure_table(result: SweepResult, columns: Iterable[str], having: str) -> Table:
+    """The cells that have the figure `having`, with those of `columns` that any of them has."""
+    if having not in result.results:
         return [], []
-    cells = result.results.dropna(subset=["replay_median"])
-    keys = _varying(result)
+    cells = result.results.dropna(subset=[having])
+    keys = varying(result)
     shown = [name for name in columns if name in cells and cells[name].any()]
     headings = [RESULTS.column(name).heading for name in shown]
     rows = []
@@ -161,8 +151,8 @@ def replay_table(result: SweepResult, columns: Iterable[str] = _SCORES) -> _Tabl
     return keys + headings, rows if shown else []
 
 
-def failure_table(result: SweepResult) -> _Table:
-    """A row per failed link, and a column per scheme."""
+def failure_table(result: SweepResult) -> Table:
+    """A row per failure that does not cut the network, and a column per scheme, which says who reacts."""
     if result.failures is None:
         return [], []
 
@@ -172,33 +162,31 @@ def failure_table(result: SweepResult) -> _Table:
         mark = "*" if row["stranded"] else ""
         return format(row["score"], FAILURES.column("score").format) + mark
 
-    links = [f"{row.source} – {row.target}" for row in result.failures.itertuples()]
-    return _by_scheme(result.failures.assign(link=links), [*_varying(result), "link"], entry)
+    failures = result.failures
+    if "failure" in failures:
+        failures = failures.assign(scheme=failures.scheme + " (" + failures.reacts + ")")
+    else:
+        # Earlier releases knew single links only.
+        failures = failures.assign(failure=failures.source + " – " + failures.target)
+    return _by_scheme(failures, [*varying(result), "failure"], entry)
 
 
-def loss_table(result: SweepResult) -> _Table:
-    keys = _varying(result)
-    rows = []
-    if "loss" in result.results:
-        for row in result.results.dropna(subset=["loss"]).to_dict("records"):
-            names = [label(row[key]) for key in keys]
-            loss = _printed(row, "loss")
-            if row["status"] != "done":
-                loss += f" ({row['status']})"
-            span = "" if math.isnan(row["loss_low"]) else f"{_printed(row, 'loss_low')} to {_printed(row, 'loss_high')}"
-            rows.append([*names, loss, span, _printed(row, "predicted_loss")])
-    return [*keys, "measured loss", "95% interval", "predicted"], rows
-
-
-def tables(result: SweepResult) -> dict[str, _Table]:
+def tables(result: SweepResult) -> dict[str, Table]:
     """By title, those that have rows."""
     counted = "lies" in result.results and result.results.lies.notna().any()
+    replays = "replay_median" in result.results
     found = {
+        DROPS_TITLE: drop_summary.drop_table(result),
+        "Failures that cut the network: this loss is part of every drop rate": drop_summary.cut_table(result),
+        "Availability, predicted": drop_summary.availability_table(result),
+        "Loss in the lab": drop_summary.lab_table(result),
         "Performance ratio / lies" if counted else "Performance ratio": ratio_table(result),
         "Agreement to two decimals": agreement(result),
         "Replay: the score is each interval's MLU over its optimal MLU": replay_table(result),
         "Replay: state, changes and failures": replay_table(result, _COSTS),
+        "After a failure: the score is the MLU over the optimal MLU": (
+            ([], []) if replays else _figure_table(result, _AFTER_FAILURES, "failure_loops")
+        ),
         FAILURES_TITLE: failure_table(result),
-        "Loss in the lab": loss_table(result),
     }
     return {title: table for title, table in found.items() if table[1]}

@@ -1,44 +1,110 @@
-"""A replayed scheme's score after each single link failure."""
+"""A cell's figures by failure and by load: its scores, its drop rates and its availability."""
 
+import math
 import statistics
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
-from fibbing.deployment import Policy
-from harness.sweep.replay import Sample
+import numpy as np
+
+from harness.results.sweep_columns import MEAN_OVER_FAILURES
 from netmodel import Network
-from netmodel.failure import Failure, duplex_links
+from netmodel.failure import duplex_links
 from netmodel.formats.storage import Document
-from optimizer.graph.dags import all_links
-from optimizer.lp.optimum import Optimum
-from scenarios.installed import Installed, install
+from netmodel.network import Floats
+from scenarios.failures import Case, Cases
+from scenarios.installed import CONTROLLER, NOTHING
+from scenarios.outcomes import Drops, Outcome, Sample, fine_loads
 
 
-def failure_scores(samples: Sequence[Sample], policy: Policy) -> Document:
-    """A failure that cuts the network in two has no optimum, and is left out."""
+def failure_figures(samples: Sequence[Sample], cases: Cases, loads: Sequence[float], traffic: str) -> Document:
+    """`traffic` says what the samples are. Without `loads` there are only scores."""
     network = samples[0].matrix.network
-    failures = {link: Failure.of([link]) for link in duplex_links(network)}
-    # Samples that follow each other often share their update.
-    updates = {id(sample.update): sample.update for sample in samples}
-    installed = {
-        key: install(update.routing).reacting(policy, update.recover, failures.values())
-        for key, update in updates.items()
-    }
+    reacts = max((sample.scheme.installed.who_reacts for sample in samples), key=lambda who: who == CONTROLLER)
+    fine = fine_loads(loads) if loads else []
+    scores = []
+    drops: dict[Case, Drops] = {}
+    for case in (cases.all_up, *cases.failures) if loads else cases.failures:
+        outcome = Outcome(samples, case.failure)
+        if case is not cases.all_up and case.in_mean and not outcome.cuts:
+            score = outcome.score()
+            stranded = None if score is None else outcome.stranded
+            scores.append({**_names(case, network), "score": score, "stranded": stranded})
+        if loads:
+            drops[case] = outcome.drops(fine)
+    figures = _score_figures(scores) | {"reacts": reacts} if cases.failures else {}
+    if loads:
+        figures |= _drop_figures(drops, cases.all_up, fine, traffic)
+        columns = {load: fine.index(load) for load in loads}
+        figures["losses"] = list(_loss_rows(drops, columns, reacts))
+        if cases.all_up.probability is not None:
+            figures["availability"] = list(_availability_rows(drops, columns))
+    return figures
 
-    rows = []
-    for (source, target), failure in failures.items():
-        if left := failure.left_of(network):
-            rows.append({"source": source, "target": target, **_score(samples, installed, failure, left)})
+
+def curve_rows(traffic: str, failure: str, loads: Sequence[float], losses: Floats, least: Floats) -> list[Document]:
+    """`losses` and `least` are [matrix, load]."""
+    means = zip(loads, losses.mean(axis=0).tolist(), least.mean(axis=0).tolist(), strict=True)
+    return [
+        {"traffic": traffic, "failure": failure, "load": load, "loss": loss, "least_loss": least_loss}
+        for load, loss, least_loss in means
+    ]
+
+
+def _names(case: Case, network: Network) -> Document:
+    """A single link also has its two routers."""
+    alone = [link for link in duplex_links(network) if case.failure.links == {frozenset(link)}]
+    source, target = alone[0] if alone and not case.failure.routers else ("", "")
+    return {"source": source, "target": target, "failure": case.name}
+
+
+def _score_figures(rows: list[Document]) -> Document:
     scores = [row["score"] for row in rows]
     if not scores or None in scores:
         return {"failures": rows, "failure_loops": scores.count(None)}
     return {"failures": rows, "failure_loops": 0, "failure_mean": statistics.fmean(scores), "failure_max": max(scores)}
 
 
-def _score(samples: Sequence[Sample], installed: dict[int, Installed], failure: Failure, left: Network) -> Document:
-    """The mean of the MLU over the optimal MLU of what is `left`; None if kept lies loop."""
-    states = {key: scheme.after(failure) for key, scheme in installed.items()}
-    if not all(state.delivers() for state in states.values()):
-        return {"score": None}
-    best = Optimum(left, all_links(left))
-    scores = [states[id(update)].mlu(matrix) / best.utilization(matrix.rates) for update, matrix in samples]
-    return {"score": statistics.fmean(scores), "stranded": max(len(state.stranded()) for state in states.values())}
+def _drop_figures(drops: Mapping[Case, Drops], all_up: Case, fine: Sequence[float], traffic: str) -> Document:
+    usual = drops[all_up]
+    curves = curve_rows(traffic, "", fine, usual.losses, usual.least_losses)
+    figures: Document = {"carried": _mean_carried([usual]), "curves": curves}
+    if failed := [each for case, each in drops.items() if case is not all_up and case.in_mean]:
+        losses = np.vstack([each.losses for each in failed])
+        least = np.vstack([each.least_losses for each in failed])
+        curves += curve_rows(traffic, MEAN_OVER_FAILURES, fine, losses, least)
+        figures["failure_carried"] = _mean_carried(failed)
+    return figures
+
+
+def _mean_carried(drops: Iterable[Drops]) -> float | None:
+    known = [value for each in drops for value in each.carried.tolist() if not math.isnan(value)]
+    return statistics.fmean(known) if known else None
+
+
+def _loss_rows(drops: Mapping[Case, Drops], columns: Mapping[float, int], reacts: str) -> Iterator[Document]:
+    for load, column in columns.items():
+        for case, each in drops.items():
+            yield {
+                "load": load,
+                "failure": case.name,
+                "loss": float(each.losses[:, column].mean()),
+                "least_loss": float(each.least_losses[:, column].mean()),
+                "no_path": float(each.no_path.mean()),
+                "reacts": reacts if case.name else NOTHING,
+            }
+
+
+def _availability_rows(drops: Mapping[Case, Drops], columns: Mapping[float, int]) -> Iterator[Document]:
+    """A state that is not listed counts as losing everything."""
+    chances = np.array([case.probability for case in drops])
+    losses = np.array([each.losses for each in drops.values()])  # [case, matrix, load]
+    least = np.array([each.least_losses for each in drops.values()])
+    for load, column in columns.items():
+        yield {
+            "load": load,
+            "availability": float(chances @ (losses[:, :, column] == 0).mean(axis=1)),
+            "best_availability": float(chances @ (least[:, :, column] == 0).mean(axis=1)),
+            "satisfied": float(chances @ (1 - losses[:, :, column]).mean(axis=1)),
+            "best_satisfied": float(chances @ (1 - least[:, :, column]).mean(axis=1)),
+            "covered": float(chances.sum()),
+        }

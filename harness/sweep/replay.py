@@ -2,7 +2,7 @@
 
 import statistics
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -15,18 +15,13 @@ from optimizer.lp.optimum import Optimum
 from scenarios.installed import install
 from scenarios.replay import Update
 
-# Failures are scored, and lies counted, at this many evenly spaced intervals.
+# Failures and loads are rated, and lies counted, at this many evenly spaced intervals.
 _SAMPLES = 24
+# The update that is in force in an interval, and that interval's traffic.
+_InForce = tuple[Update, Matrix]
 
 
-class Sample(NamedTuple):
-    """An interval's traffic, and the update that is in force."""
-
-    update: Update
-    matrix: Matrix
-
-
-def replay(updates: Iterable[Update], fitted: Bounds | MatrixSet, series: MatrixSet) -> tuple[Document, list[Sample]]:
+def replay(updates: Iterable[Update], fitted: Bounds | MatrixSet, series: MatrixSet) -> tuple[Document, list[_InForce]]:
     """The figures, and a sample of the intervals. `updates` has the one in force for each interval."""
     network = series.network
     bounds = fitted if isinstance(fitted, Bounds) else fitted.bounds()
@@ -35,12 +30,12 @@ def replay(updates: Iterable[Update], fitted: Bounds | MatrixSet, series: Matrix
     busy = np.flatnonzero([matrix.total for matrix in series.matrices])
     sampled = set(busy[np.linspace(0, len(busy) - 1, _SAMPLES).round().astype(int)].tolist())
     intervals: list[dict[str, Any]] = []
-    samples: list[Sample] = []
+    samples: list[_InForce] = []
     for index, (label, matrix, update) in enumerate(zip(series.labels, series.matrices, updates, strict=True)):
         demands = matrix.rates.T[network.remote.T]
         moved = churn.follow(update, demands)
         if index in sampled:
-            samples.append(Sample(update, matrix))
+            samples.append((update, matrix))
         if matrix.total:
             mlu = float(link_utilization(network, demands @ churn.crossings).max())
             outside = float(bounds.outside(matrix)[network.remote].mean())

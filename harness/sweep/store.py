@@ -121,7 +121,10 @@ def _features(sweep: Sweep) -> set[Feature]:
     asked: dict[Feature, bool] = {
         "reference": bool(sweep.reference),
         "replay": sweep.replays,
-        "failures": sweep.settings.failures,
+        "failures": bool(sweep.settings.failures),
+        "loads": bool(sweep.settings.loads),
+        "curves": bool(sweep.settings.loads or sweep.settings.emulate),
+        "availability": sweep.has_probabilities,
         "emulate": sweep.settings.emulate is not None,
     }
     return {feature for feature in asked if asked[feature]}

@@ -1,7 +1,5 @@
 """Compute one cell, in a worker process."""
 
-import math
-import statistics
 import time
 from collections.abc import Iterable
 from contextlib import ExitStack
@@ -11,19 +9,19 @@ from itertools import chain
 from threadpoolctl import threadpool_limits
 
 from harness.lab import machine
-from harness.lab.live import Lab
-from harness.lab.retakes import RETAKES
-from harness.measure.measurement import Measurement, overall
-from harness.sweep.failures import failure_scores
+from harness.sweep.emulation import emulate
+from harness.sweep.failures import failure_figures
 from harness.sweep.replay import replay
-from netmodel import CheckError, CoyoteError, MachineError, Network
+from netmodel import CoyoteError, MachineError, Matrix, Network
 from netmodel.demands import history
 from netmodel.formats.storage import Document
-from optimizer import Solution, at_load, stretch
+from optimizer import Solution, stretch
 from optimizer.clock import Clock
 from optimizer.settings import Settings
 from scenarios.inputs import reweighted
-from scenarios.installed import install
+from scenarios.installed import Reaction, install
+from scenarios.outcomes import Sample
+from scenarios.recovery import Recovery
 from scenarios.replay import Trace, Update, updates
 from scenarios.schemes import SchemeSpec
 from scenarios.sweep import Task, version_for
@@ -53,99 +51,62 @@ def _figures(task: Task) -> Document:
         )
     clock = Clock.start(task.settings.time_limit)
     network = reweighted(task.demands.network, task.weights, task.demands, task.settings.seed, clock.part(0.4))
-    solution, in_force = _solve(task, network, replace(task.settings, time_limit=clock.limit))
+    solution, first, later = _solve(task, network, replace(task.settings, time_limit=clock.limit))
+    spec = task.scheme
+    policy = spec.on_failure or "withdraw"
+    reactions: dict[int, Reaction] = {}
+
+    def reaction(update: Update) -> Reaction:
+        if id(update) not in reactions:
+            reactions[id(update)] = Reaction.of(install(update.routing), policy, spec.recovery(update.recover))
+        return reactions[id(update)]
+
     installed = install(solution.routing)
-    policy = task.scheme.on_failure or "withdraw"
+    can_recover = installed.reacting("precomputed", spec.recovery(first.recover), ())
     figures: Document = {
         "status": "done",
         "ratio": solution.ratio,
         "exact": solution.worst.exact,
         "stretch": stretch(solution.routing),
         **installed.router_state(),
-        "notes": [*solution.routing.network.notes, *task.scheme.notes_on(policy, installed)],
+        "notes": [
+            *solution.routing.network.notes,
+            *spec.notes_on(policy, can_recover if policy == "precomputed" else installed),
+            *task.cases.notes,
+            *task.emulated.notes,
+        ],
     }
+    sampled = [(first, task.demands.base)]
     if task.replay:
-        scores, samples = replay(in_force, task.demands, task.replay)
-        figures |= scores | (failure_scores(samples, policy) if task.failures else {})
+        scores, sampled = replay(chain([first], later), task.demands, task.replay)
+        figures |= scores
+    if task.loads or task.cases.failures:
+        samples = [Sample(reaction(update), matrix) for update, matrix in sampled]
+        figures |= failure_figures(samples, task.cases, task.loads, "replay" if task.replay else "base")
     if task.emulate:
-        plain = SchemeSpec("ecmp", builtin="ecmp")
-        worst = plain.solve(network, task.demands, task.settings) if task.emulate.traffic == "worst:ecmp" else solution
-        figures |= _emulate(task, solution, worst)
-        figures["notes"] += [f"Retake of {task.scheme.name}: {note}" for note in figures.pop("retakes", ())]
+        scheme = reaction(first) if task.emulated.failures else Reaction(installed)
+        measured = emulate(task.emulate, scheme, _emulated_matrix(task, network, solution), task.emulated)
+        figures["notes"] += [f"Retake of {spec.name}: {note}" for note in measured.pop("retakes", ())]
+        figures |= measured | {"curves": [*figures.get("curves", ()), *measured.get("curves", ())]}
     return figures
 
 
-def _solve(task: Task, network: Network, settings: Settings) -> tuple[Solution, Iterable[Update]]:
-    """The routing that a replay starts with, rated over the cell's demands; and each interval's update."""
+def _solve(task: Task, network: Network, settings: Settings) -> tuple[Solution, Update, Iterable[Update]]:
+    """The first routing, rated over the cell's demands; its update; and that of each later interval of a replay."""
     spec = task.scheme
     start = time.monotonic()
     later = updates(spec, network, Trace.after(history(task.demands), task.replay), settings) if task.replay else None
     if later is None:
         planner = spec.planner(network, task.demands, settings)
         solution = planner.solve(task.demands)
-        only = Update(solution.routing, planner, task.demands, time.monotonic() - start)
-        return solution, [only] * len(task.replay.matrices if task.replay else ())
+        only = Update(Recovery.of(solution, planner), time.monotonic() - start)
+        return solution, only, [only] * (len(task.replay.matrices) - 1 if task.replay else 0)
     first = next(later)
-    return first.planner.rate(first.routing, task.demands), chain([first], later)
+    return first.recover.planner.rate(first.routing, task.demands), first, later
 
 
-def _emulate(task: Task, solution: Solution, worst: Solution) -> Document:
+def _emulated_matrix(task: Task, network: Network, solution: Solution) -> Matrix:
     assert task.emulate is not None
-    settings = task.emulate
-    routing = solution.routing
-    matrix = at_load(task.demands.base if settings.traffic == "base" else worst.worst.matrix, settings.load)
-    runs: list[Measurement] = []
-    try:
-        with Lab(routing.network, daemon=settings.daemon) as lab:
-            lab.apply(routing)
-            pace = lab.shape(matrix)
-            for seed in range(settings.repeats):
-                runs.append(lab.send(matrix, settings.seconds, pace=replace(pace, seed=seed), retakes=RETAKES))
-    except CheckError as error:
-        return _failed_in_lab(str(error))
-    except Exception:
-        if overall(run.verdict for run in runs) != "failed":
-            raise
-        return _status(runs)
-    if any(run.machine_faults for run in runs):
-        return _status(runs)
-    return {**_status(runs), **_losses(runs), "environment": machine.environment(daemon=settings.daemon)}
-
-
-def _status(runs: list[Measurement]) -> Document:
-    """That of the worst repeat."""
-    verdict = overall(run.verdict for run in runs)
-    worst = next(run for run in runs if run.verdict == verdict)
-    if verdict == "failed":
-        return _failed_in_lab(worst.standing_failures[0])
-    if verdict == "passed":
-        return {"status": "done", "error": ""}
-    return {"status": verdict, "error": (worst.machine_faults or worst.doubts)[0]}
-
-
-def _failed_in_lab(cause: str) -> Document:
-    return {"status": "failed", "error": cause, "failed_in_lab": True}
-
-
-def _losses(runs: list[Measurement]) -> Document:
-    losses = [run.loss for run in runs]
-    return {
-        "loss": statistics.fmean(losses),
-        **confidence_interval(losses),
-        "predicted_loss": statistics.fmean(run.predicted_loss for run in runs),
-        "worst_link_error": max(run.worst_link_error for run in runs),
-        "losses": losses,
-        "scale": runs[0].pace.scale,
-        "retakes": [note for run in runs for note in run.retakes],
-    }
-
-
-def confidence_interval(losses: list[float]) -> dict[str, float]:
-    """Student's 95% interval of the mean; none for a single run."""
-    from scipy import stats
-
-    if len(losses) < 2:
-        return {}
-    mean = statistics.fmean(losses)
-    half = float(stats.t.ppf(0.975, len(losses) - 1)) * statistics.stdev(losses) / math.sqrt(len(losses))
-    return {"loss_low": max(0.0, mean - half), "loss_high": min(1.0, mean + half)}
+    if task.emulate.traffic == "worst:ecmp":
+        solution = SchemeSpec("ecmp", builtin="ecmp").solve(network, task.demands, task.settings)
+    return task.demands.base if task.emulate.traffic == "base" else solution.worst.matrix

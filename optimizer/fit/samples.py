@@ -8,6 +8,8 @@ import math
 
 import numpy as np
 
+from netmodel import MatrixSet
+from netmodel.demands import series_of
 from netmodel.network import Floats
 from optimizer.exact.pool import by_router
 from optimizer.problem import Problem
@@ -15,6 +17,7 @@ from optimizer.problem import Problem
 # A short series is repeated, each time with new noise, and a long one is thinned out evenly.
 _FEWEST = 384
 _MOST = 2048
+FEW = 64
 
 
 def draw_samples(series: Problem, noise: float, seed: int) -> Floats:
@@ -25,13 +28,35 @@ def draw_samples(series: Problem, noise: float, seed: int) -> Floats:
     Copies are not scaled again, as an optimum only weighs its matrix in the mean.
     """
     tight = series.tight_matrices
-    parts_of_traffic = tight / tight.sum(axis=1, keepdims=True)
-    sigma = noise * parts_of_traffic.std(axis=0).sum()
-    evenly_spaced = np.linspace(0, len(tight), min(len(tight), _MOST), endpoint=False).astype(int)
-    plain = tight[evenly_spaced]
+    sigma = noise * _spread(tight)
+    plain = _evenly_spaced(tight, _MOST)
     if not sigma:
         return by_router(series, plain)
     repeats = math.ceil(_FEWEST / len(plain))
     plain = np.tile(plain, (repeats, 1))
-    factors = np.random.default_rng(seed).lognormal(-(sigma**2) / 2, sigma, plain.shape)
-    return by_router(series, np.vstack([plain, plain * factors]))
+    return by_router(series, np.vstack([plain, _noisy(plain, sigma, seed)]))
+
+
+def few_samples(series: MatrixSet, noise: float, seed: int, most: int = FEW) -> MatrixSet:
+    """For work that is repeated for every failure: evenly spaced matrices, of which every second one is noisy."""
+    rates = series.rates
+    rates = rates[rates.any(axis=(1, 2))]
+    sigma = noise * _spread(rates.reshape(len(rates), -1))
+    chosen = _evenly_spaced(rates, most)
+    chosen[1::2] = _noisy(chosen[1::2], sigma, seed)
+    return series_of(series.network, chosen)
+
+
+def _spread(matrices: Floats) -> float:
+    """Of [matrix, pair]."""
+    parts_of_traffic = matrices / matrices.sum(axis=1, keepdims=True)
+    return float(parts_of_traffic.std(axis=0).sum())
+
+
+def _evenly_spaced(matrices: Floats, most: int) -> Floats:
+    chosen = np.linspace(0, len(matrices), min(len(matrices), most), endpoint=False).astype(int)
+    return matrices.take(chosen, axis=0)
+
+
+def _noisy(matrices: Floats, sigma: float, seed: int) -> Floats:
+    return matrices * np.random.default_rng(seed).lognormal(-(sigma**2) / 2, sigma, matrices.shape)

@@ -67,6 +67,11 @@ class LinearProgram:
         self._high[column] = high
         self._highs.changeColBounds(column, low, high)
 
+    def bound_row(self, row: int, low: float, high: float) -> None:
+        self._low[self._column_count + row] = low
+        self._high[self._column_count + row] = high
+        self._highs.changeRowBounds(row, low, high)
+
     def limit_columns(self, high: Floats) -> None:
         """Give every column an upper limit."""
         self._high[: self._column_count] = high
@@ -85,10 +90,17 @@ class LinearProgram:
 
     def fix_rows(self, values: Floats) -> None:
         """Make the first rows equal to `values`."""
-        span = slice(self._column_count, self._column_count + len(values))
-        self._low[span] = values
-        self._high[span] = values
-        self._highs.changeRowsBounds(len(values), _indices(len(values)), values, values)
+        self._bound_first_rows(values, values)
+
+    def limit_rows(self, high: Floats) -> None:
+        """Let the first rows lie from 0 to `high`."""
+        self._bound_first_rows(np.zeros(len(high)), high)
+
+    def _bound_first_rows(self, low: Floats, high: Floats) -> None:
+        span = slice(self._column_count, self._column_count + len(low))
+        self._low[span] = low
+        self._high[span] = high
+        self._highs.changeRowsBounds(len(low), _indices(len(low)), low, high)
 
     def solve(self, cost: Reals, seconds: float = math.inf) -> Answer:
         """HiGHS's answer, whose absolute errors are about 1e-9."""

@@ -12,8 +12,9 @@ import numpy as np
 from scipy import sparse
 
 from netmodel import Network, TunnelRouting
+from netmodel.failure import Failure
 from netmodel.network import Floats, Ints
-from netmodel.tunnels import reshared
+from netmodel.tunnels import rerouted_tunnels, reshared
 from optimizer.clock import Clock
 from optimizer.paths.program import PathProgram
 from optimizer.paths.tunnels import Ends, Path, as_routing, pair_demands, router_pairs
@@ -30,7 +31,7 @@ class Candidates:
         groups = [paths[ends] for ends in router_pairs(network)]
         listed = [path for group in groups for path in group]
         pairs = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
-        crossings = _crossings(network, listed)
+        crossings = crossings_of(network, listed)
         limits = _share_limits(network, crossings, pairs, spread) if spread else None
         self.program = PathProgram(network, crossings, pairs, limits)
         self._latest = evenly(network, paths)
@@ -43,6 +44,18 @@ class Candidates:
         shares = self.program.split(pair_demands(self._network, rates), clock).shares
         self._latest = reshared(self._latest, shares[self._routes])
         return self._latest
+
+
+def surviving(routing: TunnelRouting, left: Network) -> dict[Ends, list[Path]]:
+    """The paths of a routing's tunnels, standbys included, on what a failure has `left`. One is found where none is."""
+    failure = Failure.of(link.pair for link in routing.network.links if link.pair not in left.link_index)
+    index = left.router_index
+    paths: dict[Ends, dict[Path, None]] = {}
+    for tunnel in rerouted_tunnels(routing, failure):
+        if tunnel.source in index and tunnel.destination in left.prefixes:
+            path = tuple(index[router] for router in tunnel.routers)
+            paths.setdefault((path[0], path[-1]), {})[path] = None
+    return {ends: list(own) for ends, own in paths.items()}
 
 
 def evenly(network: Network, paths: Mapping[Ends, Collection[Path]]) -> TunnelRouting:
@@ -59,7 +72,7 @@ def _share_limits(network: Network, crossings: sparse.csr_array, pairs: Ints, sp
     return limits
 
 
-def _crossings(network: Network, paths: list[Path]) -> sparse.csr_array:
+def crossings_of(network: Network, paths: list[Path]) -> sparse.csr_array:
     """[path, link] 1 where the path takes the link."""
     link_ends = zip(network.tails.tolist(), network.heads.tolist(), strict=True)
     index = {ends: link for link, ends in enumerate(link_ends)}

@@ -23,6 +23,10 @@ BUILT_IN = {
     "predicted": "optimizer.schemes.predicted:route",
     "smore": "optimizer.schemes.smore:route",
     "hedged": "optimizer.schemes.hedged:route",
+    "ecmp-resilient": "optimizer.schemes.ecmp_resilient:route",
+    "coyote-resilient": "optimizer.schemes.coyote_resilient:route",
+    "ffc": "optimizer.schemes.ffc:route",
+    "teavar": "optimizer.schemes.teavar:route",
 }
 
 # COYOTE's own family. Programs loop over it and expect splits that lies can install, so it does not grow.
@@ -72,8 +76,9 @@ def operations(
         receive what it returns as the keyword `model`.
     recover : callable, optional
         For ``on_failure: precomputed``. Gets what a failure leaves of the network and of the demands, and can ask for
-        the keyword `routing`, the one in use. It returns a `Routing` with the same weights. By default the scheme's
-        function is called again.
+        the keyword `routing`, the one in use; a scheme that lies also for `kept`, the routing that its lies give if
+        they stay. It returns a routing of the same kind, with the same weights. By default the scheme's function is
+        called again.
 
     Returns
     -------

@@ -5,16 +5,25 @@ next hops. Under a budget of lies, the search keeps as much as it can of that on
 """
 
 from netmodel import Demands, Network, Routing
-from netmodel.tunnels import AnyRouting
+from netmodel.demands import base_matrix
+from netmodel.tunnels import by_destination
 from optimizer.clock import Clock
 from optimizer.exact.worst import rate
 from optimizer.graph.dags import ecmp_shares
 from optimizer.lp.highs import OutOfTimeError
 from optimizer.rounding.nearest import nearest
+from optimizer.schemes import operations
+from optimizer.schemes.recovery import least_ratio
 from optimizer.settings import Settings
 
 
-def route(network: Network, demands: Demands, *, settings: Settings, clock: Clock) -> AnyRouting:
+def _recover(left: Network, demands: Demands, *, kept: Routing, settings: Settings, clock: Clock) -> Routing:
+    fresh = route(left, demands, settings=settings, clock=clock.part(0.8))
+    return least_ratio(fresh, kept, settings.problem(left, base_matrix(demands)), settings, clock)
+
+
+@operations(recover=_recover)
+def route(network: Network, demands: Demands, *, settings: Settings, clock: Clock) -> Routing:
     """The optimal routing for the base traffic matrix, with no regard to uncertainty."""
     problem = settings.problem(network, demands)
     budget = settings.budget
@@ -27,4 +36,5 @@ def route(network: Network, demands: Demands, *, settings: Settings, clock: Cloc
     if budget.max_lies is None:
         return Routing.from_shares(network, shares)
     certain = settings.problem(network, problem.base)
-    return budget.kept(certain, rate(certain, shares, None, clock), certain.allowed, clock.part(0.6)).routing
+    within_budget = budget.kept(certain, rate(certain, shares, None, clock), certain.allowed, clock.part(0.6))
+    return by_destination(within_budget.routing)

@@ -12,9 +12,11 @@ from optimizer.exact.worst import Rated, rate
 from optimizer.graph.dags import ecmp_shares
 from optimizer.problem import Problem
 from optimizer.rounding.limits import HopLimits, even_splits_fit
+from optimizer.schemes.recovery import recovers_afresh
 from optimizer.settings import Settings
 
 
+@recovers_afresh
 def route(network: Network, demands: Demands, *, settings: Settings, solver: str, clock: Clock) -> Rated:
     """Weighted ECMP inside augmented shortest-path DAGs, with the least performance ratio found."""
     problem = settings.problem(network, demands)

@@ -3,22 +3,64 @@
 It has three steps. `fit.search` fits whole next hops to the series and to a noisy copy of it. `fit.guard` then holds
 the performance ratio under its limit, with the routing of `coyote-plus` as the last resort. Finally a budget of lies
 is kept, if there is one. In a replay, each refit starts from the shares in use and pays for changing them.
+After a failure, `fit.repair` mends the lies.
 """
 
+import math
 from functools import partial
 from typing import Annotated, Any
 
 from pydantic import Field
 from threadpoolctl import threadpool_limits
 
-from netmodel import Demands, Network
+from netmodel import Demands, Network, Routing
 from netmodel.demands import history
+from netmodel.tunnels import by_destination
 from optimizer.clock import Clock
+from optimizer.exact.pool import by_router
 from optimizer.exact.worst import Rated, rate
-from optimizer.schemes import coyote_plus
+from optimizer.schemes import coyote_plus, operations
+from optimizer.schemes.recovery import best_recovery
 from optimizer.settings import Settings
 
+NOISE = 0.5
+LIE_COST = 1e-4
+# A repair sees far fewer matrices than a fit, so each of its changes must save this many times more.
+_DEARER_IN_A_REPAIR = 5
 
+
+def recover(
+    left: Network,
+    demands: Demands,
+    *,
+    kept: Routing,
+    settings: Settings,
+    clock: Clock,
+    guard: Annotated[float | None, Field(ge=1)] = None,
+    noise: Annotated[float, Field(ge=0, le=3)] = NOISE,
+    lie_cost: Annotated[float, Field(ge=0, le=1)] = LIE_COST,
+) -> Routing | Rated:
+    """Repair the lies. A repair cannot hold a guard or give ideal fractions, so for those it fits afresh."""
+    from optimizer.fit.objective import FitGoal
+    from optimizer.fit.repair import mean_score, repairs
+    from optimizer.fit.samples import few_samples
+
+    afresh = partial(
+        route, left, demands, settings=settings, clock=clock, memory={}, guard=guard, noise=noise, lie_cost=lie_cost
+    )
+    if guard is not None and guard < math.inf:
+        return afresh()
+    with threadpool_limits(1):
+        series = settings.problem(left, few_samples(history(demands), noise, settings.seed))
+        goal = FitGoal(series, by_router(series, series.tight_matrices), _DEARER_IN_A_REPAIR * lie_cost)
+        if limits := settings.limits:
+            found = list(repairs(goal, kept, limits, settings.max_lies, clock))
+        else:
+            found = [by_destination(afresh().routing)]
+        return best_recovery(found, kept, partial(mean_score, goal), settings)
+
+
+@operations(recover=recover)
 def route(
     network: Network,
     demands: Demands,
@@ -27,8 +69,8 @@ def route(
     clock: Clock,
     memory: dict[str, Any],
     guard: Annotated[float | None, Field(ge=1)] = None,
-    noise: Annotated[float, Field(ge=0, le=3)] = 0.5,
-    lie_cost: Annotated[float, Field(ge=0, le=1)] = 1e-4,
+    noise: Annotated[float, Field(ge=0, le=3)] = NOISE,
+    lie_cost: Annotated[float, Field(ge=0, le=1)] = LIE_COST,
 ) -> Rated:
     """Weighted ECMP fitted to the mean score of a series, with a guard on its performance ratio.
 

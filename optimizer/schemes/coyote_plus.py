@@ -10,9 +10,11 @@ from optimizer.graph.dags import all_links
 from optimizer.problem import Problem
 from optimizer.rounding.limits import HopLimits
 from optimizer.schemes import coyote
+from optimizer.schemes.recovery import recovers_afresh
 from optimizer.settings import Settings
 
 
+@recovers_afresh
 def route(network: Network, demands: Demands, *, settings: Settings, solver: str, clock: Clock) -> Rated:
     """COYOTE in DAGs whose links are turned around where that lowers the performance ratio."""
     problem = settings.problem(network, demands)

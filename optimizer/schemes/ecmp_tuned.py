@@ -6,12 +6,12 @@ from optimizer.problem import Problem
 from optimizer.schemes import operations
 
 
-def _recover(left: Network, _demands: Demands) -> Routing:
+def recover(left: Network, _demands: Demands) -> Routing:
     """Lies cannot change the tuned weights, so OSPF does the rest."""
     return Routing.from_shares(left, ecmp_shares(left))
 
 
-@operations(recover=_recover)
+@operations(recover=recover)
 def route(network: Network, demands: Demands, *, seed: int, clock: Clock, moves: int = 160_000) -> Routing:
     """Even splits over shortest paths, on searched link weights: the best of OSPF without lies.
 

@@ -4,9 +4,29 @@ from pydantic import Field, PositiveInt
 
 from netmodel import MatrixSet, Network, TunnelRouting
 from optimizer.clock import Clock
-from optimizer.schemes import adaptive
+from optimizer.schemes import adaptive, operations
+
+_SPREAD = 0.5
 
 
+def _recover(
+    left: Network,
+    demands: MatrixSet,
+    *,
+    routing: TunnelRouting,
+    clock: Clock,
+    memory: dict[str, Any],
+    spread: Annotated[float, Field(ge=0, le=1)] = _SPREAD,
+) -> TunnelRouting:
+    """The same program, over the tunnels that survive."""
+    from optimizer.paths.candidates import Candidates, surviving
+    from optimizer.paths.memory import remembered
+
+    candidates = remembered(memory, left, lambda _: Candidates(left, surviving(routing, left), spread), clock)
+    return candidates.routing(demands.rates.max(axis=0), clock)
+
+
+@operations(recover=_recover)
 @adaptive(every=1, window=12)
 def route(
     network: Network,
@@ -15,7 +35,7 @@ def route(
     clock: Clock,
     memory: dict[str, Any],
     paths: PositiveInt = 3,
-    spread: Annotated[float, Field(ge=0, le=1)] = 0.5,
+    spread: Annotated[float, Field(ge=0, le=1)] = _SPREAD,
 ) -> TunnelRouting:
     """Hedging, as in Jupiter: the best shares for each pair's recent peak, with no path given too much.
 

@@ -2,9 +2,15 @@ from typing import Any
 
 from netmodel import MatrixSet, Network, TunnelRouting
 from optimizer.clock import Clock
-from optimizer.schemes import adaptive
+from optimizer.schemes import adaptive, operations
 
 
+def _recover(left: Network, demands: MatrixSet, *, clock: Clock, memory: dict[str, Any]) -> TunnelRouting:
+    """Unlike the default recovery, this one keeps its program from one update to the next."""
+    return route(left, demands, clock=clock, memory=memory)
+
+
+@operations(recover=_recover)
 @adaptive(every=1, window=1)
 def route(network: Network, demands: MatrixSet, *, clock: Clock, memory: dict[str, Any]) -> TunnelRouting:
     """The optimal routing, over all paths, for the previous traffic matrix.

@@ -4,9 +4,21 @@ from pydantic import PositiveInt
 
 from netmodel import MatrixSet, Network, TunnelRouting
 from optimizer.clock import Clock
-from optimizer.schemes import adaptive
+from optimizer.schemes import adaptive, operations
 
 
+def _recover(
+    left: Network, demands: MatrixSet, *, routing: TunnelRouting, clock: Clock, memory: dict[str, Any]
+) -> TunnelRouting:
+    """As SMORE's authors do: no new tunnel is set up, and the program is solved again over those that survive."""
+    from optimizer.paths.candidates import Candidates, surviving
+    from optimizer.paths.memory import remembered
+
+    candidates = remembered(memory, left, lambda _: Candidates(left, surviving(routing, left)), clock)
+    return candidates.routing(demands.base.rates, clock)
+
+
+@operations(recover=_recover)
 @adaptive(every=1, window=1)
 def route(
     network: Network, demands: MatrixSet, *, seed: int, clock: Clock, memory: dict[str, Any], paths: PositiveInt = 4

@@ -2,15 +2,19 @@
 
 The best weights for ECMP are NP-hard to find. The moves are those of Fortz and Thorup's local search ("Internet Traffic
 Engineering by Optimizing OSPF Weights", 2000), and Metropolis's rule takes or refuses them. A move costs at most
-destinations × links × matrices, and mostly far less (`incremental`).
+destinations × links × matrices, and mostly far less (`incremental`). The same weights can be judged in several states
+of the network, each with some links down.
 """
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from netmodel import Network
+from netmodel.failure import NO_FAILURE, Failure
 from netmodel.network import Floats, Ints
 from optimizer.clock import Clock
 from optimizer.jit import compiled
@@ -19,6 +23,8 @@ from optimizer.search.incremental import EcmpFlows, SortedLinks, accept, evaluat
 
 # Small weights tie often, and only ties split traffic.
 _HEAVIEST = 100
+# A link that is down weighs more than any path.
+_DOWN = 2**30
 # The temperature falls, and the clock is read, after this many moves.
 _STAGE = 200
 # Of all moves, this part changes a weight at random. The others make a link tie with its router's shortest paths, but
@@ -47,6 +53,24 @@ class Cooling:
         return between(*self.temperature), between(*self.smoothing)
 
 
+@dataclass(frozen=True)
+class State:
+    """The matrices `pool` [destination, router, matrix] after a `failure`, and their part of the cost."""
+
+    pool: Floats
+    importance: float = 1.0
+    failure: Failure = NO_FAILURE
+
+
+class _States(NamedTuple):
+    """Every array has the state as its first axis. `surcharges` are added to the weights, to put links out of use."""
+
+    now: EcmpFlows
+    trial: EcmpFlows
+    surcharges: Ints
+    importance: Floats
+
+
 HOT = Cooling(temperature=(0.002, 0.0002), smoothing=(2, 0.2))
 WARM = Cooling(temperature=(0.001, 0.0001), smoothing=(1, 0.1))
 
@@ -61,7 +85,7 @@ def first_weights(network: Network) -> Ints:
 def anneal(
     problem: Problem,
     weights: Ints,
-    pool: Floats,
+    states: Sequence[State],
     moves: int,
     cooling: Cooling,
     random: np.random.Generator,
@@ -69,9 +93,9 @@ def anneal(
     *,
     mean: bool = False,
 ) -> Ints:
-    """The weights with the least largest, or `mean`, MLU seen for a pool [destination, router, matrix]."""
-    graph, now, trial = prepare(problem, weights, pool)
-    best = now.weights.copy()
+    """The weights with the least largest, or `mean`, MLU seen. The first state must have all links up."""
+    graph, stacked = _stacked(problem, weights, states)
+    best = stacked.now.weights[0].copy()
     least = np.inf
     began = time.monotonic()
     allowed = clock.left
@@ -82,16 +106,47 @@ def anneal(
         time_used = (time.monotonic() - began) / allowed if made else 0
         temperature, smoothing = cooling.at(max(made / moves, time_used))
         stage = min(_STAGE, moves - made)
-        least = _walk(graph, now, trial, best, least, mean, stage, temperature, smoothing, random)
+        least = _walk(graph, stacked, best, least, mean, stage, temperature, smoothing, random)
     found: Ints = best[np.argsort(link_order(problem))]
     return found
+
+
+def mean_mlu(problem: Problem, weights: Ints, states: Sequence[State]) -> float:
+    """What `anneal` minimises with `mean`."""
+    _, stacked = _stacked(problem, weights, states)
+    return float(stacked.importance @ stacked.now.utilization.max(axis=1).mean(axis=1))
+
+
+def _stacked(problem: Problem, weights: Ints, states: Sequence[State]) -> tuple[SortedLinks, _States]:
+    surcharges = np.array([_DOWN * ~state.failure.links_up(problem.network) for state in states])
+    prepared = [prepare(problem, weights + more, state.pool) for state, more in zip(states, surcharges, strict=True)]
+    graphs, nows, trials = zip(*prepared, strict=True)
+    return graphs[0], _States(
+        now=EcmpFlows._make(map(np.stack, zip(*nows, strict=True))),
+        trial=EcmpFlows._make(map(np.stack, zip(*trials, strict=True))),
+        surcharges=np.ascontiguousarray(surcharges[:, link_order(problem)]),
+        importance=np.array([state.importance for state in states]),
+    )
+
+
+@compiled
+def _in_state(flows: EcmpFlows, state: int) -> EcmpFlows:
+    return EcmpFlows(
+        flows.weights[state],
+        flows.distance[state],
+        flows.order[state],
+        flows.shares[state],
+        flows.passing[state],
+        flows.utilization[state],
+        flows.moved[state],
+        flows.touched[state],
+    )
 
 
 @compiled
 def _walk(
     graph: SortedLinks,
-    now: EcmpFlows,
-    trial: EcmpFlows,
+    states: _States,
     best: Ints,
     least: float,
     mean: bool,
@@ -101,30 +156,69 @@ def _walk(
     random: np.random.Generator,
 ) -> float:
     """Metropolis's rule at one temperature. Weights that beat `least` go into `best`; the new least is returned."""
-    room = np.empty((2, now.utilization.shape[1]))
-    value, norm = _cost(now.utilization, mean, room)
+    count = len(states.importance)
+    all_up = _in_state(states.now, 0)
+    proposed = states.trial.weights[0]
+    room = np.empty((2, all_up.utilization.shape[1]))
+    # [state, (the MLU, the 8-norm)]
+    costs = np.empty((count, 2))
+    trial_costs = np.empty((count, 2))
+    for state in range(count):
+        costs[state, 0], costs[state, 1] = _cost(states.now.utilization[state], mean, room)
+    value, norm = _weighted(costs, states.importance)
     cost = value + smoothing * norm
     least = min(least, value)
     for _ in range(moves):
-        router = _propose(graph, now, trial.weights, random)
-        if not evaluate(graph, now, trial, router):
-            # A move that shifts no traffic is free, and lets the search cross plateaus.
-            accept(now, trial)
-            continue
-        value, norm = _cost(trial.utilization, mean, room)
-        if value < least * (1 - 1e-9):
-            least = value
-            for link in range(len(best)):
-                best[link] = trial.weights[link]
-        trial_cost = value + smoothing * norm
-        tolerated = cost * (1 - temperature * np.log(1 - random.random()))
-        if trial_cost <= tolerated:
-            cost = trial_cost
-            accept(now, trial)
+        router = _propose(graph, all_up, proposed, random)
+        # A move that shifts no traffic is free, and lets the search cross plateaus.
+        taken = True
+        if _try(graph, states, router, costs, trial_costs, mean, room):
+            value, norm = _weighted(trial_costs, states.importance)
+            if value < least * (1 - 1e-9):
+                least = value
+                for link in range(len(best)):
+                    best[link] = proposed[link]
+            trial_cost = value + smoothing * norm
+            taken = trial_cost <= cost * (1 - temperature * np.log(1 - random.random()))
+            cost = trial_cost if taken else cost
+        if taken:
+            costs, trial_costs = trial_costs, costs
+            for state in range(count):
+                accept(_in_state(states.now, state), _in_state(states.trial, state))
         else:
             for link in range(graph.first[router], graph.first[router + 1]):
-                trial.weights[link] = now.weights[link]
+                for state in range(count):
+                    states.trial.weights[state, link] = states.now.weights[state, link]
     return least
+
+
+@compiled
+def _try(
+    graph: SortedLinks, states: _States, router: int, costs: Floats, trial_costs: Floats, mean: bool, room: Floats
+) -> bool:
+    """Take the first state's trial weights of one router into every state. Whether traffic shifts in any."""
+    shifted = False
+    for state in range(len(costs)):
+        trial = _in_state(states.trial, state)
+        for link in range(graph.first[router], graph.first[router + 1]):
+            trial.weights[link] = states.trial.weights[0, link] + states.surcharges[state, link]
+        if evaluate(graph, _in_state(states.now, state), trial, router):
+            shifted = True
+            trial_costs[state, 0], trial_costs[state, 1] = _cost(trial.utilization, mean, room)
+        else:
+            trial_costs[state, 0] = costs[state, 0]
+            trial_costs[state, 1] = costs[state, 1]
+    return shifted
+
+
+@compiled
+def _weighted(costs: Floats, importance: Floats) -> tuple[float, float]:
+    value = 0.0
+    norm = 0.0
+    for state in range(len(costs)):
+        value += importance[state] * costs[state, 0]
+        norm += importance[state] * costs[state, 1]
+    return value, norm
 
 
 @compiled

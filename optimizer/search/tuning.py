@@ -18,7 +18,7 @@ from optimizer.exact.worst import find_worst
 from optimizer.graph.dags import ecmp_shares
 from optimizer.lp.highs import OutOfTimeError
 from optimizer.problem import Problem
-from optimizer.search.annealing import HOT, WARM, anneal, first_weights
+from optimizer.search.annealing import HOT, WARM, State, anneal, first_weights
 from optimizer.search.weights import ecmp_utilization, reweighted, search
 
 # Many short starts suit a small network, and one long start a large one.
@@ -59,13 +59,13 @@ def for_series(problem: Problem, moves: int, seed: int, clock: Clock) -> Network
     for start in range(starts):
         clock.report(f"weights: start {start + 1} of {starts}")
         part = clock.part(1 / (2 * starts - start))
-        found.append(anneal(problem, first, sample(_SAMPLE), moves_per_start, HOT, random, part, mean=True))
+        found.append(anneal(problem, first, [State(sample(_SAMPLE))], moves_per_start, HOT, random, part, mean=True))
     clock.report("weights: refining the best start")
     best = min(found, key=score)
     pool = sample(_LARGE_SAMPLE)
     # A move's cost grows with the pool.
     refining_moves = moves // (2 + pool.shape[2] // _SAMPLE)
-    refined = anneal(problem, best, pool, refining_moves, WARM, random, clock, mean=True)
+    refined = anneal(problem, best, [State(pool)], refining_moves, WARM, random, clock, mean=True)
     return reweighted(problem.network, min(problem.network.weights, best, refined, key=score))
 
 
@@ -101,7 +101,8 @@ def for_bounds(problem: Problem, moves: int, seed: int, clock: Clock) -> Network
             break
         clock.report(f"weights: annealing, round {number + 1} of {_ROUNDS}")
         cooling = HOT if number < _ROUNDS // 3 else WARM
-        weights = anneal(problem, weights, pool.by_router(), moves // _ROUNDS, cooling, random, clock.part(0.25))
+        states = [State(pool.by_router())]
+        weights = anneal(problem, weights, states, moves // _ROUNDS, cooling, random, clock.part(0.25))
         best = _better(best, reweighted(problem.network, weights), pool, clock)
     return best.network
 

@@ -7,19 +7,28 @@ topologies:
     file: geant-links.csv
     demands: [{name: 2005-08-24 to 31, file: geant-20050824-20050831-mbps.csv.gz, unit: Mbit/s, fit: 0.5}]
 failures: true
+loads: [0.8, 1, 1.2]
 schemes:
   - ecmp
   - ecmp-tuned
+  - ecmp-resilient
   - base
   - coyote
   - coyote-plus
   - coyote-fit
   - {name: coyote-fit daily, scheme: coyote-fit, every: 1d, window: 3d}
+  - {name: coyote-fit repaired, scheme: coyote-fit, on_failure: precomputed}
+  - coyote-resilient
+  - {name: coyote-resilient repaired, scheme: coyote-resilient, on_failure: precomputed}
   - ksp
   - raecke
   - oblivious
   - cope
   - two-segment
+  - ffc
+  - teavar
   - predicted
+  - {name: predicted re-solved, scheme: predicted, on_failure: precomputed}
   - smore
+  - {name: smore re-solved, scheme: smore, on_failure: precomputed}
   - hedged

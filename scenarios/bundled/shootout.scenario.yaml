@@ -1,8 +1,13 @@
-description: Five schemes on Abilene meet a rising surge at Chicago, and then a link failure.
+description: Five schemes on Abilene meet a rising surge at Chicago, and then a link fails under it.
 topology: topozoo/Abilene
 demands: gravity
 margin: 2
-schemes: [ecmp, ecmp-tuned, coyote-plus, smore, oblivious]
+schemes:
+  - ecmp
+  - ecmp-tuned
+  - {name: coyote-plus, on_failure: precomputed}
+  - {name: smore, on_failure: precomputed}
+  - oblivious
 sender: matrix
 # The surge is the gravity matrix with all traffic from and to Chicago doubled. No scheme is told of it.
 phases:
@@ -12,5 +17,6 @@ phases:
   - {name: surge 105%, seconds: 4, load: 1.05, traffic: *surge}
   - name: failure
     seconds: 8
-    load: 0.5
-    events: [{at: 2, link_down: [Kansas City, Houston]}]
+    load: 0.9
+    traffic: *surge
+    events: [{at: 2, link_down: [Atlanta, Indianapolis]}]

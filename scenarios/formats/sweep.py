@@ -2,12 +2,17 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field, Tag
+from pydantic import BeforeValidator, Field, PlainSerializer, Tag, TypeAdapter, ValidationError
+from pydantic_core import to_jsonable_python
 
+from netmodel import InputError
+from netmodel.errors import unknown
 from netmodel.limits import MAX_NEXT_HOPS
 from optimizer.problem import Normalizer
+from scenarios.failures import KINDS, Group, Kind, failure_of, group_of
 from scenarios.formats.fields import (
     Budget,
+    Fraction,
     Margin,
     Name,
     NextHops,
@@ -21,9 +26,60 @@ from scenarios.formats.fields import (
 from scenarios.formats.scenario import Daemon, DemandFile, Load, SchemeSource
 from scenarios.inputs import Weights
 
+Probability = Annotated[Fraction, Field(gt=0, lt=1)]
+
 
 class NamedDemandFile(DemandFile):
     name: Name | None = None
+
+
+class GroupEntry(Section):
+    """Links and routers that fail together."""
+
+    name: Name | None = None
+    links: list[tuple[Name, Name]] = []
+    routers: list[Name] = []
+    probability: Probability | None = None
+
+
+def _kind(text: str) -> Kind | bool:
+    """A kind of failures; or a truth value, as the key first was."""
+    for kind in KINDS:
+        if text == kind:
+            return kind
+    try:
+        return TypeAdapter(bool).validate_python(text)
+    except ValidationError:
+        raise unknown("kind of failures", text, ("true", "false", *KINDS)) from None
+
+
+_TEXT = Annotated[Name, Tag("<text>")]
+_Member = Annotated[_TEXT | Annotated[tuple[Name, Name], Tag("<list>")], by_shape("<text>", "<list>")]
+_Group = Annotated[
+    _TEXT | Annotated[list[_Member], Tag("<list>")] | Annotated[GroupEntry, Tag("<map>")],
+    by_shape("<text>", "<list>", "<map>"),
+]
+Failures = Annotated[
+    Annotated[Kind | bool, BeforeValidator(_kind), Tag("<text>")] | Annotated[list[_Group], Tag("<list>")],
+    by_shape("<text>", "<list>"),
+    # As written. The choice by shape knows only text, lists and mappings.
+    PlainSerializer(lambda value: to_jsonable_python(value, exclude_none=True)),
+]
+Loads = Annotated[list[Load], Field(min_length=1, max_length=100)]
+
+
+def failures_of(written: Failures) -> Kind | list[Group]:
+    if isinstance(written, bool):
+        return "links" if written else []
+    return written if isinstance(written, str) else [_group(entry) for entry in written]
+
+
+def _group(entry: _Group) -> Group:
+    if not isinstance(entry, GroupEntry):
+        return group_of(entry)
+    if not (entry.links or entry.routers):
+        raise InputError("a group of failures needs links or routers.")
+    return Group(failure_of([*entry.links, *entry.routers]), entry.name or "", entry.probability)
 
 
 class Emulation(Section):
@@ -31,8 +87,18 @@ class Emulation(Section):
     seconds: Seconds = 5
     traffic: Literal["base", "worst", "worst:ecmp"] = "worst"
     """`worst` is each scheme's own worst matrix."""
-    load: Load = 0.65
+    load: Annotated[
+        Annotated[Load, Tag("<text>")] | Annotated[Loads, Tag("<list>")],
+        by_shape("<text>", "<list>"),
+        PlainSerializer(lambda value: value),
+    ] = 0.65
+    failures: Failures = False
+    """Each is measured at every load, beside all links up."""
     daemon: Daemon = "frr"
+
+    @property
+    def loads(self) -> list[float]:
+        return self.load if isinstance(self.load, list) else [self.load]
 
 
 _SHAPE = by_shape("<text>", "<map>")
@@ -76,6 +142,12 @@ class SweepFile(Section):
     """Seconds per cell."""
     reference: Name | None = None
     """A CSV file of ratios to print beside ours: topology, margin, and a column per scheme."""
-    failures: bool = False
-    """In a replay, also score each single link failure."""
+    loads: Loads | None = None
+    """Each cell's drop rate is predicted at all of them."""
+    failures: Failures = False
+    """Each cell is also rated after each of them."""
+    failure_probability: Probability | None = None
+    """The part of the time for which each link, router or group is down, unless a group has its own."""
+    max_failures: Annotated[Whole, Field(ge=1)] | None = None
+    """Beyond so many, failures are sampled."""
     emulate: Emulation | None = None

@@ -91,9 +91,6 @@ def test_splits_that_are_only_scored_react_as_the_model_of_ospf_says_that_their_
     network = random_network(seed, heaviest=2)
     failures = [Failure.of([link]) for link in duplex_links(network)]
     failures += [Failure.of(routers=[router]) for router in network.routers]
-    if policy == "precomputed":
-        # After a cut, the controller still steers the part that it reaches. Scores leave such failures out.
-        failures = [failure for failure in failures if failure.left_of(network) and not failure.routers]
     ideal = install(random_routing(network, seed))
     schemes = [
         kind.reacting(policy, lambda left: random_routing(left, seed + 1), failures)

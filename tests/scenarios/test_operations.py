@@ -135,11 +135,18 @@ def test_a_setting_that_cannot_apply_is_noted(scheme, settings, noted):
     assert [note.partition(":")[0] for note in notes] == noted
 
 
+def test_tunnels_recover_only_where_their_own_mapping_asks(plan):
+    assert plan("{name: smore, on_failure: precomputed}").schemes["smore"].installed.who_reacts == "a controller"
+    for_all = plan("smore", "on_failure: precomputed")
+    assert for_all.schemes["smore"].installed.who_reacts == "the head ends"
+    assert "precomputed is not used unless the scheme's own mapping asks" in for_all.network.notes[-1]
+
+
 def test_a_policy_for_lies_is_noted_on_tunnels(plan, sweep):
-    note = "on_failure: smore routes over tunnels, whose head ends rescale, so precomputed is not used"
-    own = "{name: smore, on_failure: precomputed}"
+    note = "on_failure: smore routes over tunnels, whose head ends rescale, so keep is not used"
+    own = "{name: smore, on_failure: keep}"
     assert note in plan(own).network.notes
-    assert note in plan("smore", "on_failure: precomputed").network.notes
+    assert note in plan("smore", "on_failure: keep").network.notes
     assert note in sweep(own).notes["links.csv"]
     assert not [note for note in plan("smore, ecmp").network.notes if note.startswith("on_failure")]
 
@@ -151,9 +158,9 @@ def test_evaluate_replans_with_the_routings_own_scheme_if_that_is_built_in(files
     assert cli("optimize", "links.csv", "--scheme", saved, "--time-limit", 1, "-o", "routing.json").status == 0
     asked = []
 
-    def recover(planner, _routing, _demands, left):
+    def recover(planner, damage, _demands):
         asked.append(planner.scheme.name)
-        return ecmp(left)
+        return ecmp(damage.left)
 
     monkeypatch.setattr(Planner, "recover", recover)
     assert f"Replanned by {replanning}," in cli("evaluate", "routing.json", "--failures").out

@@ -30,6 +30,7 @@ def test_a_machine_that_cannot_emulate_says_what_to_do_and_still_computes(cli, l
         ran = cli(*command)
         assert ran.status == 3
         assert lacking in ran.err + ran.out
+    assert "--predict" in cli("run", "paper").err
     assert not Path("out").exists()
 
 

@@ -12,7 +12,7 @@ import pytest
 from harness import load_result, load_sweep_result
 from harness.lab import machine
 from harness.report.pages import sweep_page
-from harness.sweep import driver, work
+from harness.sweep import driver, emulation, work
 from netmodel import CheckError, MachineError
 from scenarios import version
 from scenarios.sweep import Sweep
@@ -123,7 +123,7 @@ def outcomes(monkeypatch):
     """What a stand-in for the lab gives next: an error, or changes to a stored measurement."""
     waiting, stored = [], load_result(Path(__file__).parents[2] / "stored/v1/paper").phases[0].measurement
 
-    def apply(_):
+    def apply(_, down):
         if isinstance(waiting[0], CheckError):
             raise waiting.pop(0)
 
@@ -133,7 +133,7 @@ def outcomes(monkeypatch):
         return replace(stored, **outcome)
 
     lab = SimpleNamespace(apply=apply, shape=lambda _: stored.pace, send=send)
-    monkeypatch.setattr(work, "Lab", lambda _, daemon: nullcontext(lab))
+    monkeypatch.setattr(emulation, "Lab", lambda _, daemon: nullcontext(lab))
     monkeypatch.setattr(machine, "require_emulation", lambda _: None)
     monkeypatch.setattr(machine, "turn", nullcontext)
     monkeypatch.setattr(machine, "environment", lambda **_: {})
@@ -163,9 +163,9 @@ def test_the_worst_repeat_decides_and_a_failure_is_not_retried(sweep, outcomes, 
 
 
 def test_a_sweep_starts_its_labs_with_the_daemon_that_it_names(sweep, outcomes, monkeypatch):
-    asked, stand_in = [], work.Lab
+    asked, stand_in = [], emulation.Lab
     monkeypatch.setattr(machine, "require_emulation", asked.append)
-    monkeypatch.setattr(work, "Lab", lambda network, daemon: asked.append(daemon) or stand_in(network, daemon))
+    monkeypatch.setattr(emulation, "Lab", lambda network, daemon: asked.append(daemon) or stand_in(network, daemon))
     outcomes += [PASSED]
     assert (sweep("emulate: {repeats: 1, daemon: bird}").status, asked) == (0, ["bird", "bird"])
 

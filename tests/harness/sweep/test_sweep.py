@@ -11,7 +11,7 @@ import pytest
 
 from harness import load_sweep_result, run_sweep
 from harness.lab.waiting import wait_until
-from harness.sweep.work import confidence_interval
+from harness.sweep.emulation import confidence_interval
 from netmodel import gravity, load_network
 from optimizer import optimize
 from scenarios.files import bundled

@@ -1,0 +1,62 @@
+"""The main figure, of runs and sweeps alike: each scheme's drop rate against the load, beside the least possible."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+from pandas import DataFrame
+
+from harness.report.panels import Looks, Words, panels
+
+POINT_COLUMNS = ("scheme", "load", "loss", "loss_low", "loss_high")
+_LEAST = "least possible"
+# Schemes beyond the colours are told apart by their dashes.
+_DASHES = ("-", "--", "-.", ":")
+_COLOURS = 7
+
+
+class DropPanel(NamedTuple):
+    """`curves` are predicted: rows of scheme, load, loss and least_loss. `points` are measured, with `POINT_COLUMNS`.
+
+    Rows with the same scheme and load, as of several seeds, are averaged.
+    """
+
+    curves: DataFrame
+    points: DataFrame
+
+
+def drop_rate_figure(contents: Sequence[tuple[str, DropPanel]], looks: Looks) -> Figure:
+    predicted = any(len(content.curves) for _, content in contents)
+    measured = any(len(content.points) for _, content in contents)
+    intervals = any(content.points.loss_low.notna().any() for _, content in contents)
+    kinds = ["lines are predicted"] if predicted else []
+    kinds.append("marks are measured" + ", with 95% intervals" * intervals if measured else "nothing was measured")
+    words = Words(f"Drop rate against load: {'; '.join(kinds)}", "load: the optimal MLU with all links up", "drop rate")
+    return panels(contents, looks, _draw, words)
+
+
+def _draw(panel: Axes, content: DropPanel, looks: Looks) -> None:
+    curves, points = content
+    if len(curves):
+        # Where each scheme has a matrix of its own, the lowest of their bounds holds for all.
+        least = curves.groupby(["load", "scheme"]).least_loss.mean().groupby("load").min()
+        panel.fill_between(least.index, 0, least, color="#000", alpha=0.08, lw=0)
+        panel.plot(least, gid=_LEAST, c="#999", lw=3, alpha=0.7)
+    for index, (scheme, style) in enumerate(looks.items()):
+        colour = style["color"]
+        dashes = _DASHES[index // _COLOURS % len(_DASHES)]
+        curve = curves[curves.scheme == scheme].groupby("load").loss.mean()
+        by_load = points[points.scheme == scheme].groupby("load")
+        marks = by_load.loss.mean()
+        panel.plot(curve, c=colour, lw=1.3, ls=dashes)
+        panel.vlines(marks.index, by_load.loss_low.min(), by_load.loss_high.max(), color=colour, lw=1)
+        panel.plot(marks, ls="", ms=5, mfc="none", marker=style["marker"], c=colour)
+        if len(curve) or len(marks):
+            # For the legend, which shows the line with its mark.
+            marker = style["marker"] if len(marks) else ""
+            panel.plot([], [], gid=scheme, c=colour, lw=1.3, ls=dashes, ms=5, mfc="none", marker=marker)
+    top = max(panel.get_ylim()[1], 0.02)
+    panel.set_ylim(-0.03 * top, top)
+    panel.yaxis.set_major_formatter(PercentFormatter(1, decimals=0 if top > 0.08 else 1))
