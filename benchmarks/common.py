@@ -55,6 +55,15 @@ def coyote(*arguments: object, **environment: str) -> Finished:
     return Finished(document, time.monotonic() - start, max(peaks.values()))
 
 
+@contextmanager
+def second_release() -> Iterator[Path]:
+    """Its source, from the clone's history."""
+    archive = subprocess.check_output(["git", "-C", PROJECT, "archive", "51853e5"])
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        yield Path(folder)
+
+
 def peak_megabytes(process: "subprocess.Popen[bytes]") -> dict[int, float]:
     """Wait for the process to end, and give its and its children's peak memory by process id.
 

@@ -7,14 +7,15 @@ from harness import load_sweep_result
 from harness.results import sweep_summary
 
 _SCORES = ("replay_mean", "replay_median", "replay_p99", "replay_max", "ratio")
-_COSTS = ("lies", "tunnels", "changes", "moved", "compute_seconds", "failure_mean", "failure_max")
+_COSTS = ("lies", "tunnels", "changes", "moved", "compute_seconds")
+_FAILURES = ("reacts", "failure_mean", "failure_max", "carried", "failure_carried")
 
 
 def leaderboard(bench: Bench) -> str:
     done = coyote("sweep", "leaderboard", "--data", bench.data / "measured", "--out", bench.out / "sweep")
     result = load_sweep_result(bench.out / "sweep")
     shutil.copy(bench.out / "sweep/figures/score-state.png", PROJECT / "docs/score-state.png")
-    headings, rows = sweep_summary.replay_table(result, (*_SCORES, *_COSTS))
+    headings, rows = sweep_summary.replay_table(result, (*_SCORES, *_COSTS, *_FAILURES))
     parts = [
         f"**{name}**\n\n{table(headings[2:], (row[2:] for row in rows if row[0] == name))}"
         for name in result.results.topology.unique()

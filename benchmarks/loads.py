@@ -3,15 +3,13 @@
 import os
 import subprocess
 import sys
-import tempfile
 from pathlib import Path
 from statistics import median
 
 import numpy as np
 
-from benchmarks.common import PROJECT, Bench, log, table
+from benchmarks.common import PROJECT, Bench, log, second_release, table
 
-_PEER = "51853e5"
 _NETWORKS = ("gabriel/100/0", "gabriel/200/0", "gabriel/400/0")
 _RUNS = 3
 # It uses only what both versions offer. Reading the network and ECMP's table of shares are not timed.
@@ -30,10 +28,8 @@ print(time.process_time() - start, *loads.values())
 
 
 def loads(bench: Bench) -> str:
-    archive = subprocess.check_output(["git", "-C", PROJECT, "archive", _PEER])
-    with tempfile.TemporaryDirectory() as peer:
-        subprocess.run(["tar", "-x", "-C", peer], input=archive, check=True)
-        rows = [_row(name, Path(peer)) for name in _NETWORKS]
+    with second_release() as peer:
+        rows = [_row(name, peer) for name in _NETWORKS]
     return table(("Network", "the second release", "this one", "faster", "largest relative difference"), rows)
 
 

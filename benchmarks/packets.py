@@ -61,8 +61,7 @@ def shootout(bench: Bench) -> str:
     result = run_scenario("shootout", bench.out / "run")
     shutil.copy(bench.out / "run/figures/load.png", PROJECT / "docs/shootout.png")
     return (
-        f"{table(run_summary.EVENT_HEADINGS, run_summary.event_rows(result))}\n"
-        f"Verdict: {result.verdict}, after {time.monotonic() - start:.0f} s."
+        f"{table(*run_summary.event_table(result))}\nVerdict: {result.verdict}, after {time.monotonic() - start:.0f} s."
     )
 
 
