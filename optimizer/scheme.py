@@ -30,11 +30,11 @@ _AS_A_WHOLE = frozenset(_BY_NAME) - {"solver"}
 
 @dataclass(frozen=True)
 class Damage:
-    """What a failure has `left` of the network, the `routing` that was in use, and for splits what is `kept` of it."""
+    """What a failure has `left` of the network, the `routing` that was in use, and what is `kept` if its lies stay."""
 
     left: Network
     routing: AnyRouting
-    kept: Routing | None
+    kept: Routing
 
 
 @dataclass(frozen=True)

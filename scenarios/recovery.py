@@ -37,11 +37,10 @@ class Recovery:
 
     def __call__(self, left: Network) -> AnyRouting:
         """What replaces the routing, on what a failure has `left` of the network."""
-        kept = self._kept(left) if isinstance(self.routing, Routing) else None
         planner = self.planner
         if self.clock:
             planner = replace(planner, settings=replace(planner.settings, time_limit=self.clock.limit))
-        return planner.recover(Damage(left, self.routing, kept), self.demands)
+        return planner.recover(Damage(left, self.routing, self._kept(left)), self.demands)
 
     def _kept(self, left: Network) -> Routing:
         """What OSPF makes of the lies if they stay. A prefix whose lies would loop has none."""
@@ -55,7 +54,7 @@ class Recovery:
 
     @cached_property
     def _lies(self) -> LieSet | None:
-        """None for ideal fractions, which no lies install."""
+        """None for tunnels and ideal fractions, which no lies install."""
         try:
             return compile_lies(self.routing)  # type: ignore[arg-type]
         except InputError:

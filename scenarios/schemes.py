@@ -20,7 +20,7 @@ from optimizer.schemes import Schedule, adaptive, is_built_in, known_schemes
 from optimizer.settings import Options, Settings
 from scenarios.formats.scenario import SchemeEntry, WeightEntry
 from scenarios.functions import UserFunction, weights_of
-from scenarios.installed import RESCALE, Installed
+from scenarios.installed import RESCALE, Installed, install
 from scenarios.recovery import Recovery
 from scenarios.spans import Span, intervals_in
 
@@ -55,7 +55,7 @@ class SchemeSpec:
 
     def recovery(self, recover: Recovery) -> Recovery | None:
         """None for a routing that was written out, and for tunnels unless the scheme's own `on_failure` asks for it."""
-        over_tunnels = isinstance(recover.routing, TunnelRouting)
+        over_tunnels = install(recover.routing).policy == RESCALE
         return None if self.splits or self.paths or (over_tunnels and not self.on_failure) else recover
 
     def notes_on(self, policy: Policy, installed: Installed) -> list[str]:

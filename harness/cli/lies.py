@@ -32,8 +32,9 @@ _ENDINGS = {
 def main(options: Namespace, output: Output) -> int:
     if options.frr and options.bird and options.frr.resolve() == options.bird.resolve():
         raise InputError("--frr and --bird would write over each other's files. Give each its own folder.")
-    if options.demands and not options.precompute:
-        raise InputError("--demands are those that lies for failures are computed for, so it needs --precompute.")
+    for name in ("demands", "margin", "hosts"):
+        if getattr(options, name) and not options.precompute:
+            raise InputError(f"--{name} says what the lies for failures are computed for, so it needs --precompute.")
     with located(str(options.routing)):
         routing = by_destination(read_whole_routing(options, output))
         lies = compile_lies(routing, site=load_site(options.site, routing.network) if options.site else None)

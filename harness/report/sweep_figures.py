@@ -12,6 +12,7 @@ from pandas import DataFrame
 
 from harness.report.drop_rates import POINT_COLUMNS, DropPanel, drop_rate_figure
 from harness.report.panels import MOST_PANELS, Looks, Words, looks_of, panels
+from harness.results.drop_summary import ALL_UP
 from harness.results.sweep import SweepResult
 from harness.results.sweep_columns import AXES, MEAN_OVER_FAILURES
 from harness.results.sweep_labels import label
@@ -41,11 +42,7 @@ def figures(result: SweepResult) -> Iterator[tuple[str, Figure]]:
     by_margin = _lines("margin", "ratio")
     ratio = "performance ratio"
     if result.curves is not None and not result.curves.empty:
-        # Networks may differ in their margins, as where some have a series.
-        distance = (finest.margin - 2).abs().fillna(0)
-        nearest = distance.groupby([finest.topology, finest.demands]).transform("idxmin")
-        same_margin = finest.margin.fillna(0).to_numpy() == finest.margin.fillna(0)[nearest].to_numpy()
-        yield "drop-rates", _drop_rates(result, finest[same_margin], looks)
+        yield "drop-rates", _drop_rates(result, _at_one_margin(finest), looks)
     if not result.replay.empty:
         yield from _replays(result, looks)
     if "lies" in budgeted and len(budgeted := budgeted.dropna(subset=["lies"])):
@@ -67,6 +64,15 @@ def figures(result: SweepResult) -> Iterator[tuple[str, Figure]]:
 
 def _largest_budget(rows: DataFrame) -> DataFrame:
     kept: DataFrame = rows[rows.max_lies == rows.groupby("scheme").max_lies.transform("max")]
+    return kept
+
+
+def _at_one_margin(cells: DataFrame) -> DataFrame:
+    """For each network and demands the margin nearest 2, since their defaults differ."""
+    margins = cells.margin.fillna(0)
+    by_network = margins.groupby([cells.topology, cells.demands])
+    nearest = by_network.transform(lambda own: min(own, key=lambda margin: abs(margin - 2)))
+    kept: DataFrame = cells[margins == nearest]
     return kept
 
 
@@ -116,7 +122,7 @@ def _drop_rates(result: SweepResult, shown: DataFrame, looks: Looks) -> Figure:
     contents = []
     for names, group in list(curves.groupby(keys, sort=False))[:MOST_PANELS]:
         *network, traffic, failure = map(str, names)
-        state = "all links up" if not failure else failure if failure == MEAN_OVER_FAILURES else f"{failure} down"
+        state = {"": ALL_UP, MEAN_OVER_FAILURES: MEAN_OVER_FAILURES}.get(failure, f"{failure} down")
         title = f"{', '.join(network) or 'Mean of all networks'}, {_TRAFFIC[traffic]}: {state}"
         contents.append((title, DropPanel(group, points[(points[keys] == list(names)).all(axis=1)])))
     return drop_rate_figure(contents, looks)

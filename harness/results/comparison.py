@@ -95,9 +95,8 @@ def compare(
     def worse(key: _Key) -> bool:
         if key._replace(point="") in void or key not in old:
             return False
-        allowed = {"loss": loss_tolerance, _PREDICTED: loss_tolerance, "failures": 0}.get(
-            key.figure, old[key] * ratio_tolerance
-        )
+        absolute = {"loss": loss_tolerance, _PREDICTED: loss_tolerance, "failures": 0}
+        allowed = absolute.get(key.figure, old[key] * ratio_tolerance)
         return key not in new or new[key] > old[key] + allowed
 
     old_lies = _lies(before)
