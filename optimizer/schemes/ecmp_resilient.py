@@ -12,7 +12,8 @@ from optimizer.schemes import ecmp_tuned, operations
 
 ALL_UP = 0.3
 MOVES = 20_000
-_NOISE = 0.5
+# Of 0, 0.5 and 1, the best when each half of Abilene's first week was fitted, and the other half judged.
+_NOISE = 1.0
 
 
 @operations(recover=ecmp_tuned.recover)

@@ -54,6 +54,12 @@ def test_each_link_at_one_load():
     assert (rates.carried, rates.failure_carried) == pytest.approx((0.5, (1 + 1 + 1 + 0.5) / 4))
 
 
+def test_the_least_loss_of_a_cut_adds_that_of_full_links_on_the_rest():
+    # Of a rate of 3.2, 0.8 has no path, and two ways take 2 of the other 2.4.
+    cut = drop_rates(ecmp(NETWORK), MATRIX, [1.6], failures=[("c", "d")]).losses.iloc[1]
+    assert cut.least_loss == pytest.approx(1.2 / 3.2)
+
+
 def test_a_failed_router_takes_its_own_traffic_along():
     rates = drop_rates(ecmp(NETWORK), MATRIX, [0.8], failures="routers")
     # Without c, only the traffic for d is left, and it has no path. Without d, 1 of 1.2 fits.
