@@ -19,7 +19,7 @@ from optimizer.graph.dags import all_links, ecmp_shares
 from optimizer.lp.optimum import Optimum
 from optimizer.problem import Problem
 from optimizer.search import tuning
-from optimizer.search.annealing import HOT, WARM, State, anneal, first_weights, mean_mlu
+from optimizer.search.annealing import WARM, Cooling, State, anneal, first_weights, mean_mlu
 from optimizer.search.weights import reweighted
 
 # Memory and time grow with the states, so a larger network is tuned for the failures of its fullest links only.
@@ -30,6 +30,9 @@ _MOST_SAMPLES = 256
 _SAMPLES_IN_ALL_STATES = 3200
 _MOST_RUNS = 3
 _STATES_IN_ALL_RUNS = 50
+# The sum over states is smooth already. On the same week, the smoothing of `ecmp-tuned` led 1 run of 8 to the least
+# cost that was ever found, and this one 6.
+_FROM_GIVEN = Cooling(temperature=(0.002, 0.0001), smoothing=(0.2, 0.02))
 # As many moves as `ecmp-tuned` makes by default find the start.
 _MOVES_FOR_START = 160_000
 
@@ -52,7 +55,7 @@ def for_failures(samples: MatrixSet, all_up: float, moves: int, seed: int, clock
     runs = min(_MOST_RUNS, max(2, _STATES_IN_ALL_RUNS // len(states)))
     found = []
     for run in range(runs):
-        first, cooling = (first_weights(samples.network), HOT) if run else (start.weights, WARM)
+        first, cooling = (first_weights(samples.network), _FROM_GIVEN) if run else (start.weights, WARM)
         part = clock.part(1 / (runs - run))
         found.append(anneal(problem, first, states, moves, cooling, random, part, mean=True))
     return reweighted(problem.network, min(found, key=lambda weights: mean_mlu(problem, weights, states)))
