@@ -77,7 +77,7 @@ def _over_seeds(values: pandas.Series, form: str) -> str:
 
 
 def confirmed(bench: Bench) -> str:
-    lab = {"repeats": 3, "seconds": 3, "traffic": "base", "load": [0.6, 0.8, 1, 1.2], "failures": [["N7", "N10"]]}
+    lab = {"repeats": 3, "seconds": "auto", "traffic": "base", "load": [0.6, 0.8, 1, 1.2], "failures": [["N7", "N10"]]}
     schemes = ["ecmp", _REPAIRED, "oblivious", _SOLVED_AGAIN]
     result = _sweep(bench, topologies=["sndlib/atlanta"], margins=[1.5], schemes=schemes, emulate=lab)
     shutil.copy(bench.out / "sweep/figures/drop-rates.png", PROJECT / "docs/drop-rates.png")
