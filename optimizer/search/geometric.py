@@ -55,7 +55,7 @@ def iterate(problem: Problem, clock: Clock) -> Iterator[tuple[Floats, float]]:
     for _ in range(_MOST_ITERATIONS):
         now = shares[destinations, links]
         # The monomial that touches a sum of shares at `now` has those shares as its exponents.
-        exponents = _gather(groups, groups.max() + 1, now)
+        exponents = _gather(groups, int(groups.max()) + 1, now)
         sums_to_one = exponents @ log_shares >= exponents @ np.log(now)
         try:
             bound = _solve_one(ratio, [*fixed, sums_to_one], clock)
