@@ -14,7 +14,7 @@ def test_the_thin_link_is_spared(lab):
     with lab(network) as live:
         live.apply(by_capacity(network, matrix))
         assert live.fibs()["Paris"]["Lisbon"] == {"Madrid": 4, "London": 1}
-        measured = live.send(matrix, seconds=3)
+        measured = live.send(matrix, seconds=3, retakes=2)
 
     measured.assert_as_predicted()
     measured.assert_loss_below(0.01)
