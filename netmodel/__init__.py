@@ -17,6 +17,7 @@ from netmodel.formats.documents import load_routing, save_routing
 from netmodel.formats.topologies import load_network
 from netmodel.network import Link, Network
 from netmodel.routing import Routing
+from netmodel.synthetic import diurnal
 from netmodel.tunnels import Tunnel, TunnelRouting
 
 __all__ = [
@@ -38,6 +39,7 @@ __all__ = [
     "TunnelRouting",
     "bimodal",
     "catalog",
+    "diurnal",
     "gravity",
     "inverse_capacity",
     "load_demands",

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import TypeAlias
 
 import numpy as np
@@ -270,6 +271,8 @@ class Bounds:
 class MatrixSet:
     """A finite set of traffic matrices, such as a measured series.
 
+    A matrix with no traffic at all is a *gap* in the measurement. It keeps its place, but counts in no mean or bound.
+
     Parameters
     ----------
     matrices : sequence of Matrix
@@ -331,7 +334,7 @@ class MatrixSet:
     @property
     def base(self) -> Matrix:
         """The mean traffic matrix."""
-        return Matrix(self.network, self._rates.mean(axis=0))
+        return Matrix(self.network, with_traffic(self)._rates.mean(axis=0))
 
     def on(self, network: Network, *, drop_missing: bool = False) -> MatrixSet:
         """Put the same demands on another network, matched by name.
@@ -381,7 +384,7 @@ class MatrixSet:
         if not 0 <= low <= high <= 100:
             raise InputError(f"percentiles {low:g} and {high:g} must rise, from 0 to 100.")
         network = self.network
-        bottom, top = np.percentile(self._rates, [low, high], axis=0)
+        bottom, top = np.percentile(with_traffic(self)._rates, [low, high], axis=0)
         base = np.clip(self.base.rates, bottom, top)
         return Bounds(Matrix(network, bottom), Matrix(network, top), Matrix(network, base), self)
 
@@ -394,6 +397,19 @@ def series_of(network: Network, rates: Floats, labels: Sequence[str] = ()) -> Ma
     series = object.__new__(MatrixSet)
     series._hold(network, rates, labels)
     return series
+
+
+def with_traffic(series: MatrixSet) -> MatrixSet:
+    """The series without its gaps."""
+    measured = series._rates.any(axis=(1, 2))
+    if measured.all():
+        return series
+    return series_of(series.network, series._rates[measured], list(compress(series.labels, measured)))
+
+
+def part_of(series: MatrixSet, part: slice) -> MatrixSet:
+    """Some of its matrices, without a copy."""
+    return series_of(series.network, series._rates[part], series.labels[part])
 
 
 def _view(network: Network, rates: Floats) -> Matrix:

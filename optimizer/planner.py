@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from time import monotonic
 from typing import Any
 
 from netmodel import Demands, InputError, Network, Routing
@@ -21,11 +22,15 @@ class Planner:
     scheme: Scheme
     network: Network
     settings: Settings
+    # None for a scheme that learns nothing.
+    training_seconds: float | None = field(default=None, compare=False)
     _recovery_memory: dict[Network, dict[Any, Any]] = field(default_factory=dict, compare=False, repr=False)
 
     @classmethod
     def learning_from(cls, past: Demands, scheme: Scheme, network: Network, settings: Settings) -> "Planner":
-        return cls(scheme.learn(network, past, settings), network, settings)
+        start = monotonic()
+        learned = scheme.learn(network, past, settings)
+        return cls(learned, network, settings, None if learned is scheme else monotonic() - start)
 
     def solve(self, demands: Demands) -> Solution:
         """The routing with its performance ratio over `demands`."""
@@ -39,12 +44,12 @@ class Planner:
         else:
             # A scheme may have chosen weights of its own.
             worst = worst_of(settings.problem(routing.network, demands), routing, clock)
-        return self._solution(routing, worst, demands)
+        return self.solution(routing, worst, demands)
 
     def rate(self, routing: AnyRouting, demands: Demands) -> Solution:
         """The same for a routing that `route` gave."""
         problem = self.settings.problem(routing.network, demands)
-        return self._solution(routing, worst_of(problem, routing, self.settings.clock(routing.network)), demands)
+        return self.solution(routing, worst_of(problem, routing, self.settings.clock(routing.network)), demands)
 
     def route(self, demands: Demands, memory: dict[Any, Any]) -> AnyRouting:
         """One update of a replay: the routing without its performance ratio."""
@@ -59,7 +64,7 @@ class Planner:
         memory = self._recovery_memory.setdefault(damage.left, {})
         return self._within_limits(self.scheme.recover(damage, demands, self.settings, memory))
 
-    def _solution(self, routing: AnyRouting, worst: WorstCase, demands: Demands) -> Solution:
+    def solution(self, routing: AnyRouting, worst: WorstCase, demands: Demands) -> Solution:
         settings = self.settings
         routing = with_notes(routing, self._unused_settings())
         return Solution(

@@ -16,7 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from netmodel import Bounds, Demands, MachineError, Matrix, MatrixSet, Network
-from netmodel.demands import base_matrix
+from netmodel.demands import base_matrix, with_traffic
 from netmodel.errors import unknown
 from netmodel.loads import Forwarding, resources_of
 from netmodel.network import Floats
@@ -69,7 +69,7 @@ class Problem:
             self.high = self.pairs(demands.high) / self.rate_unit
         else:
             listed = demands if isinstance(demands, MatrixSet) else MatrixSet([self.base])
-            self.matrices = [matrix for matrix in listed.matrices if matrix.total]
+            self.matrices = list(with_traffic(listed).matrices)
 
     @property
     def oblivious(self) -> bool:

@@ -16,33 +16,57 @@ from netmodel import (
     MatrixSet,
     Network,
     bimodal,
+    diurnal,
     gravity,
     inverse_capacity,
-    load_demands,
     load_network,
     no_knowledge,
     prune_leaves,
     reverse_ties,
     share_capacity,
 )
-from netmodel.demands import base_matrix, history
+from netmodel.datasets import DATA_SETS, PREFIX, named_set
+from netmodel.demands import base_matrix, history, part_of
 from netmodel.errors import listing, unknown
 from netmodel.formats.catalog import catalog_files
+from netmodel.formats.demand_files import read_demands
+from netmodel.synthetic import INTERVALS
 from optimizer import search_weights
 from optimizer.clock import Clock
 
 Weights = Literal["given", "inverse-capacity", "local-search"]
-DEMAND_MODELS = ("gravity", "bimodal")
+DEMAND_MODELS = ("gravity", "bimodal", "diurnal")
+# Another seed gives other demands.
+DRAWN_MODELS = ("bimodal", "diurnal")
 
 
 def topology_source(name: str, folder: Path) -> Path | str:
-    """A file relative to `folder`, or else a catalog name."""
+    """A file relative to `folder`, or else the name of a catalog entry or a public data set."""
     path = folder / name
     return path if os.path.lexists(path) or (path.suffix and name not in catalog_files()) else name
 
 
 def find_network(name: str, folder: Path, *, largest_component: bool = False) -> Network:
+    if data := named_set(name, folder):
+        from netmodel.datasets.cache import topology_of
+
+        return topology_of(data, folder)
     return load_network(topology_source(name, folder), largest_component=largest_component)
+
+
+def is_model(name: str, folder: Path) -> bool:
+    """Earlier releases had no diurnal model, so a file of that name comes first."""
+    return name in DEMAND_MODELS and not (name == "diurnal" and os.path.lexists(folder / name))
+
+
+def unknown_demands(name: str) -> InputError:
+    return unknown("demand model or file", name, [*DEMAND_MODELS, *(PREFIX + known for known in DATA_SETS)])
+
+
+def model_demands(model: str, network: Network, seed: int, intervals: int | None = None) -> Demands:
+    if model == "diurnal":
+        return diurnal(network, intervals or INTERVALS, seed)
+    return gravity(network) if model == "gravity" else bimodal(network, seed)
 
 
 def with_conventions(network: Network, *, pruned: bool, shared: bool, ties_reversed: bool) -> Network:
@@ -62,15 +86,16 @@ def find_demands(
     hosts: str | None = None,
     whole: Network | None = None,
 ) -> Demands:
-    """A demand model, or a file relative to `folder`, which may name routers pruned from `whole`.
+    """A demand model, a public data set, or a file relative to `folder`. It may name routers pruned from `whole`.
 
     The result's network is `network` with the reader's notes added.
     """
-    if name in DEMAND_MODELS:
-        return gravity(network) if name == "gravity" else bimodal(network, seed)
-    if not os.path.lexists(folder / name) and not Path(name).suffix:
-        raise unknown("demand model or file", name, DEMAND_MODELS)
-    demands = load_demands(folder / name, whole or network, unit=unit, hosts=folder / hosts if hosts else None)
+    if is_model(name, folder):
+        return model_demands(name, network, seed)
+    source = name if named_set(name, folder) else folder / name
+    if isinstance(source, Path) and not os.path.lexists(source) and not source.suffix:
+        raise unknown_demands(name)
+    demands = read_demands(source, whole or network, unit, folder / hosts if hosts else None, folder)
     notes = [*network.notes, *demands.network.notes]
     if pruned := [router for router in demands.network.routers if router not in network.router_index]:
         notes.append(f"pruned routers: any demands from and to {listing(pruned, 6)} are left out")
@@ -85,8 +110,7 @@ def split_series(demands: Demands, fit: float | None) -> tuple[Demands, MatrixSe
     cut = round(fit * len(demands.matrices)) if isinstance(demands, MatrixSet) else 0
     if not isinstance(demands, MatrixSet) or not 0 < cut < len(demands.matrices):
         raise InputError("fit needs a series, with at least one matrix to fit on and one to replay.")
-    first, rest = (MatrixSet(demands.matrices[part], demands.labels[part]) for part in (slice(cut), slice(cut, None)))
-    return first, rest
+    return part_of(demands, slice(cut)), part_of(demands, slice(cut, None))
 
 
 def default_margin(demands: Demands) -> float:

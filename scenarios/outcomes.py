@@ -160,6 +160,7 @@ class _Yardsticks:
         return self._known[failure]
 
 
-@lru_cache(maxsize=2)
+# With noise, each seed has matrices of its own, and seeds take turns.
+@lru_cache(maxsize=5)
 def _yardsticks(network: Network, rates: bytes) -> _Yardsticks:
     return _Yardsticks(network, np.frombuffer(rates).reshape(-1, *network.remote.shape))

@@ -121,6 +121,7 @@ class _Planning:
             with located(spec.place or self._scenario.name):
                 if later := updates(spec, self.network, trace, self._settings):
                     self._progress(f"replaying {spec.name}")
+                    self.notes += spec.notes_on_window(trace.first)
                     yield spec.name, list(self._installed_in_turn(spec, later))
 
     def _installed_in_turn(self, spec: SchemeSpec, later: Iterable[Update]) -> Iterator[ForRouters]:

@@ -6,6 +6,7 @@ from time import monotonic
 from typing import Any
 
 from netmodel import MatrixSet, Network
+from netmodel.demands import part_of
 from netmodel.tunnels import AnyRouting
 from optimizer.planner import Planner
 from optimizer.schemes import Schedule
@@ -39,11 +40,11 @@ class Trace:
 
     @property
     def past(self) -> MatrixSet:
-        return MatrixSet(self.series.matrices[: self.first], self.series.labels[: self.first])
+        return part_of(self.series, slice(self.first))
 
     @property
     def played(self) -> MatrixSet:
-        return MatrixSet(self.series.matrices[self.first :], self.series.labels[self.first :])
+        return part_of(self.series, slice(self.first, None))
 
 
 def updates(spec: SchemeSpec, network: Network, trace: Trace, settings: Settings) -> Iterator[Update] | None:
@@ -62,7 +63,7 @@ def _updates(planner: Planner, schedule: Schedule, trace: Trace) -> Iterator[Upd
         forecast = any(matrix.total for matrix in series.matrices[window])
         if update is None or (forecast and (now - trace.first) % schedule.every == 0):
             window = window if forecast else slice(now)
-            seen = MatrixSet(series.matrices[window], series.labels[window])
+            seen = part_of(series, window)
             start = monotonic()
             update = Update(Recovery(planner.route(seen, memory), planner, seen), monotonic() - start)
         yield update

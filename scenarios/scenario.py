@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Literal
 
 from netmodel import Bounds, Demands, InputError, Matrix, MatrixSet, Network
+from netmodel.datasets import named_set
 from netmodel.errors import listing, unknown
 from netmodel.failure import NO_FAILURE
 from netmodel.formats.draft import Draft
@@ -16,7 +17,7 @@ from scenarios.events import Event, check_times, failure_after, interval_starts,
 from scenarios.files import bundled, find_file, name_of
 from scenarios.formats import scenario as entries
 from scenarios.formats.yaml_file import YamlFile, read_yaml
-from scenarios.inputs import find_demands, find_network, split_series, uncertain
+from scenarios.inputs import find_demands, find_network, is_model, model_demands, split_series, uncertain
 from scenarios.limits import MAX_SECONDS
 from scenarios.replay import Trace
 from scenarios.schemes import SchemeSpec, read_scheme
@@ -171,7 +172,8 @@ def _demands(file: _File, network: Network) -> Bounds | MatrixSet:
         return uncertain(_flows(file, ("demands",), source, network), margin)
     if isinstance(source, str):
         return uncertain(find_demands(source, file.folder, network, seed=file.content.seed), margin)
-    demands = find_demands(source.file, file.folder, network, unit=source.unit, hosts=source.hosts)
+    # As released, a model that is written as a `file` is drawn with seed 0.
+    demands = source.read(file.folder, network, file.content.seed if source.model else 0)
     return uncertain(split_series(demands, source.fit)[0], margin, source.percentiles, source.series)
 
 
@@ -238,9 +240,7 @@ def _traffic(
         found = _flows(file, ("phases", index, "traffic"), source, network)
     else:
         named = entries.TrafficFile.model_validate({"file": source}) if isinstance(source, str) else source
-        if not (file.folder / named.file).exists() and not Path(named.file).suffix:
-            raise unknown("traffic", named.file, ["base", *(f"worst:{name}" for name in schemes)])
-        found = find_demands(named.file, file.folder, network, unit=named.unit, hosts=named.hosts)
+        found = _named_traffic(file, named, network, schemes)
         if named.time or named.first or named.to:
             return _part_of(found, named)
     if not isinstance(found, Matrix):
@@ -248,6 +248,17 @@ def _traffic(
             "a phase sends one matrix, not bounds. Of a series, name one with `time`, or several with `from` and `to`."
         )
     return found
+
+
+def _named_traffic(file: _File, named: entries.TrafficFile, network: Network, schemes: list[str]) -> Demands:
+    if named.file == "diurnal" and is_model(named.file, file.folder):
+        # The very series that the scenario's demands are a part of.
+        demands = file.content.demands
+        intervals = demands.intervals if isinstance(demands, entries.DemandFile) else None
+        return model_demands(named.file, network, file.content.seed, intervals)
+    if not ((file.folder / named.file).exists() or Path(named.file).suffix or named_set(named.file)):
+        raise unknown("traffic", named.file, ["base", *(f"worst:{name}" for name in schemes)])
+    return find_demands(named.file, file.folder, network, unit=named.unit, hosts=named.hosts)
 
 
 def _part_of(series: Demands, named: entries.TrafficFile) -> Matrix | Trace:

@@ -14,6 +14,7 @@ from netmodel.routing import Splits
 from netmodel.tunnels import AnyRouting
 from optimizer import SCHEMES, Solution, ecmp
 from optimizer.graph.dags import augmented_dags
+from optimizer.paths.sets import USUAL_COUNTS, given_paths
 from optimizer.planner import Planner
 from optimizer.scheme import Scheme
 from optimizer.schemes import Schedule, adaptive, is_built_in, known_schemes
@@ -83,6 +84,12 @@ class SchemeSpec:
             scheme = Scheme(self.name, lambda network, _: _over_ecmp(network, self.splits or {}))
         return scheme.with_options(self.own_options)
 
+    def notes_on_window(self, history: int) -> list[str]:
+        usual = self.scheme().schedule if self.builtin else None
+        if usual and not self.window and usual.window > history:
+            return [f"window: {self.name} looks back on the {history:,} matrices before the replay, not {usual.window}"]
+        return []
+
     def schedule(self, labels: Sequence[str], history: int) -> Schedule | None:
         """How the scheme is recomputed in a replay that follows the first `history` of `labels`; None if it is not."""
         usual = self.scheme().schedule if self.builtin else None
@@ -90,6 +97,8 @@ class SchemeSpec:
             return None
         every = intervals_in(self.every or (usual.every if usual else 1), labels)
         window = intervals_in(self.window or (usual.window if usual else every), labels)
+        if usual and not self.window:
+            window = min(window, history) or window
         if window > history:
             raise InputError(
                 f'the window of "{self.name}" is {window:,} traffic matrices, but only {history:,} come '
@@ -99,7 +108,7 @@ class SchemeSpec:
 
 
 def read_scheme(entry: SchemeEntry | str, folder: Path, network: Network, place: str | None = None) -> SchemeSpec:
-    entry = _entry_for(entry) if isinstance(entry, str) else entry
+    entry = entry_for(entry)
     spec, saved = _without_network(entry, folder)
     weights = _weights(entry.weights or [], folder, network)
     if saved:
@@ -108,12 +117,20 @@ def read_scheme(entry: SchemeEntry | str, folder: Path, network: Network, place:
         augmented_dags(network, entry.dags)
     if entry.splits is not None:
         _over_ecmp(network.with_weights(weights), entry.splits)
+    if name := tunnel_file(spec):
+        spec = replace(spec, own_options={**spec.own_options, "tunnels": given_paths(name, network, folder)})
     return replace(spec, place=place, weights=weights)
+
+
+def tunnel_file(spec: SchemeSpec) -> str | None:
+    """The file that a built-in scheme's option `tunnels` names."""
+    name = spec.own_options.get("tunnels")
+    return name if spec.builtin and isinstance(name, str) and name not in USUAL_COUNTS else None
 
 
 def check_scheme(entry: SchemeEntry | str, folder: Path) -> SchemeSpec:
     """As much of the scheme as can be read and checked without a topology."""
-    return _without_network(_entry_for(entry) if isinstance(entry, str) else entry, folder)[0]
+    return _without_network(entry_for(entry), folder)[0]
 
 
 def _without_network(entry: SchemeEntry, folder: Path) -> tuple[SchemeSpec, AnyRouting | None]:
@@ -162,8 +179,10 @@ def _named_by(entry: SchemeEntry) -> str:
     raise InputError(f'the scheme "{name}" needs one of scheme, weights, splits, routing and function.')
 
 
-def _entry_for(name: str) -> SchemeEntry:
+def entry_for(name: SchemeEntry | str) -> SchemeEntry:
     """What a bare name stands for."""
+    if isinstance(name, SchemeEntry):
+        return name
     if name in SCHEMES or name in known_schemes():
         return SchemeEntry(name=name, scheme=name)
     if name.lower().endswith(".json"):

@@ -13,6 +13,7 @@ from optimizer.settings import SOLVERS
 from scenarios.formats import fields
 from scenarios.inputs import Weights
 
+_JSON_HELP = "print one JSON document on standard output"
 _EPILOG = "Exit status: 0 passed; 1 a check failed; 2 bad input; 3 this machine cannot run or measure it."
 
 
@@ -24,13 +25,12 @@ def build_parser() -> argparse.ArgumentParser:
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"coyote-te {metadata.version('coyote-te')}")
-    json_help = "print one JSON document on standard output"
-    parser.add_argument("--json", action="store_true", help=json_help)
+    parser.add_argument("--json", action="store_true", help=_JSON_HELP)
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, (summary, add_options) in _COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary, epilog=_EPILOG, allow_abbrev=False)
         add_options(command)
-        command.add_argument("--json", action="store_true", default=argparse.SUPPRESS, help=json_help)
+        command.add_argument("--json", action="store_true", default=argparse.SUPPRESS, help=_JSON_HELP)
     return parser
 
 
@@ -59,7 +59,7 @@ def _topology_options(parser: argparse.ArgumentParser) -> None:
 
 def _demand_options(parser: argparse.ArgumentParser, default: str) -> None:
     add = parser.add_argument_group("demands").add_argument
-    add("--demands", metavar="gravity|bimodal|FILE", help=f"default: {default}")
+    add("--demands", metavar="gravity|bimodal|diurnal|FILE", help=f"default: {default}")
     add(
         "--margin",
         type=_typed(fields.margin),
@@ -249,6 +249,14 @@ def _convert(parser: argparse.ArgumentParser) -> None:
     add("--to", dest="last", type=_typed(_time), metavar="TIME", help="the last to take")
 
 
+def _data(parser: argparse.ArgumentParser) -> None:
+    summary = "Download, check, convert and cache data sets. COYOTE_DATA_MIRROR names another server."
+    actions = parser.add_subparsers(dest="action", metavar="ACTION")
+    get = actions.add_parser("get", help=summary, description=summary, epilog=_EPILOG, allow_abbrev=False)
+    get.add_argument("names", nargs="+", metavar="NAME", help="such as geant-2005")
+    get.add_argument("--json", action="store_true", default=argparse.SUPPRESS, help=_JSON_HELP)
+
+
 def _report(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", type=Path, metavar="DIR", help="the folder of a run or a sweep")
     parser.add_argument("--out", type=Path, metavar="DIR", help="write here instead")
@@ -273,6 +281,7 @@ _COMMANDS: dict[str, tuple[str, Callable[[argparse.ArgumentParser], None]]] = {
     "controller": ("Tell lies to routers of your own, for as long as they give the intended routing.", _controller),
     "show": ("Show what was read from a topology, or list the schemes, bundled scenarios and catalog.", _show),
     "sweep": ("Compute a grid of topologies × demands × margins × schemes.", _sweep),
+    "data": ("List the public data sets with their credit and terms, or get one.", _data),
     "convert": ("Turn an archive of SNDlib traffic matrices into one table, which loads much faster.", _convert),
     "report": ("Write the HTML report and figures from saved results.", _report),
     "compare": ("Set two results side by side, and fail on a regression.", _compare),

@@ -206,15 +206,23 @@ def daemon_versions(daemon: str) -> dict[str, str]:
 def environment(*, tools: bool = True, daemon: str = "frr") -> dict[str, str]:
     """The versions and hardware that a result depends on, with or without the lab's `tools`."""
     programs = {"iperf3": "iperf3", "nftables": "nft", "iproute2": "ip"}
-    model = re.search(r"model name\s*: (.*)", _read("/proc/cpuinfo"))
     return {
         **{name: metadata.version(name) for name in ("coyote-te", "mininet", "highspy", "numba", "numpy")},
         **(daemon_versions(daemon) if tools else {}),
         **{name: _tool(tool).found for name, tool in programs.items() if tools},
         "Python": platform.python_version(),
         "kernel": platform.release(),
-        "processor": f"{model[1] if model else platform.machine()}, {os.cpu_count()} cores",
+        "processor": f"{processor()}, {os.cpu_count()} cores",
     }
+
+
+@cache
+def processor() -> str:
+    """Its name, and the model that Numba compiles for. A virtual machine often names only the maker."""
+    from llvmlite.binding import get_host_cpu_name
+
+    name = re.search(r"model name\s*: (.*)", _read("/proc/cpuinfo"))
+    return f"{name[1] if name else platform.machine()} ({os.environ.get('NUMBA_CPU_NAME') or get_host_cpu_name()})"
 
 
 def available_megabytes() -> float:

@@ -98,6 +98,8 @@ RESULTS = SweepTable(
         Column("reacts", str, needs="failures", heading="who reacts"),
         Column("carried", needs="loads", heading="carried", format=".3f"),
         Column("failure_carried", needs="loads", heading="carried after a failure", format=".3f"),
+        Column("training_seconds", needs="replay", heading="seconds to train", format=".2g"),
+        Column("processor", str),
     ),
 )
 REPLAY = SweepTable(

@@ -2,6 +2,7 @@
 
 import time
 from contextlib import closing
+from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
@@ -13,7 +14,11 @@ from harness.sweep.store import SweepStore
 from harness.sweep.workers import DaskWorkers, LocalWorkers, Workers
 from netmodel.formats.storage import PathLike
 from optimizer.clock import Progress, cores, silent
+from scenarios.cells import Cell
 from scenarios.sweep import Sweep
+
+_MOST_WAITING = 64
+_MOST_FIT_BYTES = 2**27
 
 
 def run_sweep(
@@ -90,35 +95,64 @@ def run_sweep(
 
 
 class _Driver:
+    """A cell whose routing another cell is computing waits for it, and is then handed that `fit`."""
+
     def __init__(self, sweep: Sweep, store: SweepStore, workers: Workers, report: Progress) -> None:
         self._sweep = sweep
         self._store = store
         self._workers = workers
         self._report = report
-        self._under_way: set[str] = set()
-        self._computed = self._skipped = 0
+        # {a cell's key: its fit key}
+        self._under_way: dict[str, str] = {}
+        self._waiting: list[Cell] = []
+        self._fits: dict[str, bytes] = {}
+        self._fit_bytes = 0
+        self._computed = 0
+        self._skipped = 0
         self._start = time.monotonic()
 
     def run(self) -> None:
         for cell in self._sweep.cells():
-            if cell.task is None or cell.key in self._under_way or self._store.is_settled(cell.key):
-                self._skipped += 1
-                continue
-            while len(self._under_way) >= self._workers.room():
+            self._waiting.append(cell)
+            self._submit_waiting()
+            while len(self._under_way) >= self._workers.room() or len(self._waiting) > _MOST_WAITING:
                 self._collect()
-            self._under_way.add(cell.key)
-            self._workers.submit(cell.key, cell.task)
         while self._under_way:
             self._collect()
 
+    def _submit_waiting(self) -> None:
+        cells = self._waiting
+        self._waiting = []
+        for cell in cells:
+            if cell.task is None or cell.key in self._under_way or self._store.is_settled(cell.key):
+                self._skipped += 1
+                continue
+            fit = self._fits.get(cell.fit_key)
+            is_coming = cell.fit_key and not fit and cell.fit_key in self._under_way.values()
+            if is_coming or len(self._under_way) >= self._workers.room():
+                self._waiting.append(cell)
+            else:
+                self._under_way[cell.key] = cell.fit_key
+                self._workers.submit(cell.key, replace(cell.task, fit=fit))
+
     def _collect(self) -> None:
         for key, figures in self._workers.finished():
+            fit_key = self._under_way.pop(key)
+            if fit := figures.pop("fit", None):
+                self._remember(fit_key, fit)
             self._store.save(key, figures)
-            self._under_way.remove(key)
             self._computed += 1
+        self._submit_waiting()
         done = self._computed + self._skipped
         message = f"{done:,} of {self._sweep.size:,} cells"
         if self._computed:
             left = (time.monotonic() - self._start) / self._computed * (self._sweep.size - done)
             message += f", about {timedelta(seconds=round(left))} left"
         self._report(message)
+
+    def _remember(self, fit_key: str, fit: bytes) -> None:
+        """The oldest make room. One that is forgotten is merely computed again."""
+        self._fits[fit_key] = fit
+        self._fit_bytes += len(fit)
+        while self._fit_bytes > _MOST_FIT_BYTES:
+            self._fit_bytes -= len(self._fits.pop(next(iter(self._fits))))

@@ -2,11 +2,12 @@
 
 import statistics
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from netmodel import Bounds, Matrix, MatrixSet
+from netmodel import Bounds, Matrix, MatrixSet, Network
 from netmodel.formats.storage import Document
 from netmodel.loads import link_utilization
 from netmodel.network import Floats
@@ -25,7 +26,7 @@ def replay(updates: Iterable[Update], fitted: Bounds | MatrixSet, series: Matrix
     """The figures, and a sample of the intervals. `updates` has the one in force for each interval."""
     network = series.network
     bounds = fitted if isinstance(fitted, Bounds) else fitted.bounds()
-    best = Optimum(network, all_links(network))
+    optima = _optima(network, series.rates.tobytes())
     churn = _Churn()
     busy = np.flatnonzero([matrix.total for matrix in series.matrices])
     sampled = set(busy[np.linspace(0, len(busy) - 1, _SAMPLES).round().astype(int)].tolist())
@@ -39,7 +40,7 @@ def replay(updates: Iterable[Update], fitted: Bounds | MatrixSet, series: Matrix
         if matrix.total:
             mlu = float(link_utilization(network, demands @ churn.crossings).max())
             outside = float(bounds.outside(matrix)[network.remote].mean())
-            relative = mlu / best.utilization(matrix.rates)
+            relative = mlu / optima[index]
             intervals.append(
                 {"time": label, "utilization": mlu, "relative": relative, "outside": outside, "moved": moved}
             )
@@ -56,6 +57,14 @@ def replay(updates: Iterable[Update], fitted: Bounds | MatrixSet, series: Matrix
         "replay": intervals,
     }
     return figures, samples
+
+
+@lru_cache(maxsize=5)
+def _optima(network: Network, rates: bytes) -> list[float]:
+    """Each interval's optimal MLU. It does not depend on the scheme, so a process keeps it for the next one."""
+    best = Optimum(network, all_links(network))
+    matrices = np.frombuffer(rates).reshape(-1, *network.remote.shape)
+    return [best.utilization(matrix) if matrix.any() else 0 for matrix in matrices]
 
 
 def _scores(scores: list[float]) -> Document:

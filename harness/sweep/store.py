@@ -3,18 +3,20 @@
 import csv
 import json
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 
 from harness.lab import machine
 from harness.results.run import VERDICT_RULES
 from harness.results.sweep import SWEEP_FILE
-from harness.results.sweep_columns import DETAILS, RESULTS, TABLES, Feature
+from harness.results.sweep_columns import RESULTS, TABLES, Feature
 from netmodel import InputError
 from netmodel.formats.storage import Document, read_document, replacing, to_json, write_document
 from netmodel.formats.table import protect
-from scenarios.sweep import Sweep, links_digest
+from scenarios.cells import links_digest
+from scenarios.sweep import Sweep
 
 
 class SweepStore:
@@ -51,6 +53,9 @@ class SweepStore:
     def save(self, key: str, figures: Document) -> None:
         if figures.get("failed_in_lab"):
             self._just_failed.add(key)
+        if routing := figures.pop("routing", None):
+            with replacing(self._folder / "routings" / f"{key}.json.gz", durable=False) as temporary:
+                temporary.write_bytes(routing)
         # Workers would idle while the disk syncs, and a damaged cell is merely computed again.
         with replacing(self._folder / "cells" / f"{key}.json", durable=key in self._just_failed) as temporary:
             temporary.write_text(_savable(figures), encoding="utf-8")
@@ -75,29 +80,26 @@ class SweepStore:
         """Row by row, so that no size of sweep fills the memory."""
         features = _features(self._sweep)
         counts: Counter[str] = Counter()
-        notes: dict[str, list[str]] = {}
-
-        def counted() -> Iterator[Document]:
+        notes = dict(self._sweep.notes)
+        with ExitStack() as files:
+            writers = {}
+            for table in TABLES:
+                path = self._folder / table.file
+                if table.needs is None or table.needs in features:
+                    writers[table.name] = files.enter_context(_row_writer(path, table.header(features)))
+                else:
+                    # An earlier sweep in this folder may have left one.
+                    path.unlink(missing_ok=True)
+            write_result = writers.pop(RESULTS.name)
             for row in self._rows():
                 counts[row["status"]] += 1
                 earlier = notes.get(row["topology"], ())
                 notes[row["topology"]] = list(dict.fromkeys([*earlier, *row.get("notes", ())]))
-                yield row
-
-        _write_rows(self._folder / RESULTS.file, RESULTS.header(features), counted())
-        for table in DETAILS:
-            path = self._folder / table.file
-            if table.needs is None or table.needs in features:
-                _write_rows(path, table.header(features), self._details(table.name))
-            else:
-                # An earlier sweep in this folder may have left one.
-                path.unlink(missing_ok=True)
+                write_result(row)
+                for name, write in writers.items():
+                    for detail in row.get(name, ()):
+                        write(row | detail)
         self._describe(counts, notes)
-
-    def _details(self, name: str) -> Iterator[Document]:
-        for row in self._rows():
-            for detail in row.get(name, ()):
-                yield {**row, **detail}
 
     def _describe(self, counts: dict[str, int], notes: dict[str, list[str]]) -> None:
         settings = self._sweep.settings
@@ -146,12 +148,12 @@ def _savable(figures: Document) -> str:
     return to_json(figures)
 
 
-def _write_rows(path: Path, columns: Sequence[str], rows: Iterable[Document]) -> None:
+@contextmanager
+def _row_writer(path: Path, columns: Sequence[str]) -> Iterator[Callable[[Document], object]]:
     with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(columns)
-        for row in rows:
-            writer.writerow([_stored(row.get(column)) for column in columns])
+        yield lambda row: writer.writerow([_stored(row.get(column)) for column in columns])
 
 
 def _stored(value: object) -> object:

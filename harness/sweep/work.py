@@ -1,10 +1,15 @@
 """Compute one cell, in a worker process."""
 
+import gzip
+import json
+import math
+import pickle
 import time
 from collections.abc import Iterable
 from contextlib import ExitStack
 from dataclasses import replace
 from itertools import chain
+from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
 
@@ -14,21 +19,36 @@ from harness.sweep.failures import failure_figures
 from harness.sweep.replay import replay
 from netmodel import CoyoteError, MachineError, Matrix, Network
 from netmodel.demands import history
-from netmodel.formats.storage import Document
+from netmodel.formats.storage import FORMAT_VERSION, Document
+from netmodel.tunnels import AnyRouting
 from optimizer import Solution, stretch
 from optimizer.clock import Clock
+from optimizer.exact.worst import WorstCase
+from optimizer.planner import Planner
 from optimizer.settings import Settings
+from optimizer.solution import solution_document
+from scenarios.cells import Task, version_for
 from scenarios.inputs import reweighted
 from scenarios.installed import Reaction, install
 from scenarios.outcomes import Sample
 from scenarios.recovery import Recovery
 from scenarios.replay import Trace, Update, updates
 from scenarios.schemes import SchemeSpec
-from scenarios.sweep import Task, version_for
+
+
+class _Fit(NamedTuple):
+    """A static scheme's routing, and the seconds that it took. Cells that would compute the same one pass it on."""
+
+    routing: AnyRouting
+    worst: WorstCase
+    seconds: float
 
 
 def compute(task: Task) -> Document:
-    """The cell's figures and `status`: done, failed, inconclusive, or invalid (the machine's fault). Never raises."""
+    """The cell's figures and `status`: done, failed, inconclusive, or invalid (the machine's fault). Never raises.
+
+    Two entries are bytes: `routing` is a packed routing.json, and `fit` is for the task of another cell.
+    """
     start = time.monotonic()
     try:
         with ExitStack() as stack:
@@ -69,15 +89,22 @@ def _figures(task: Task) -> Document:
         "exact": solution.worst.exact,
         "stretch": stretch(solution.routing),
         **installed.router_state(),
+        "training_seconds": first.recover.planner.training_seconds,
+        "processor": machine.processor(),
+        "routing": _packed(solution),
         "notes": [
+            *task.demands.network.notes,
             *solution.routing.network.notes,
             *spec.notes_on(policy, can_recover if policy == "precomputed" else installed),
             *task.cases.notes,
             *task.emulated.notes,
         ],
     }
+    if task.shares_its_fit and not task.fit:
+        figures["fit"] = pickle.dumps(_Fit(solution.routing, solution.worst, first.seconds))
     sampled = [(first, task.demands.base)]
     if task.replay:
+        figures["notes"] += spec.notes_on_window(len(history(task.demands).matrices))
         scores, sampled = replay(chain([first], later), task.demands, task.replay)
         figures |= scores
     if task.loads or task.cases.failures:
@@ -94,15 +121,32 @@ def _figures(task: Task) -> Document:
 def _solve(task: Task, network: Network, settings: Settings) -> tuple[Solution, Update, Iterable[Update]]:
     """The first routing, rated over the cell's demands; its update; and that of each later interval of a replay."""
     spec = task.scheme
-    start = time.monotonic()
     later = updates(spec, network, Trace.after(history(task.demands), task.replay), settings) if task.replay else None
     if later is None:
         planner = spec.planner(network, task.demands, settings)
-        solution = planner.solve(task.demands)
-        only = Update(Recovery.of(solution, planner), time.monotonic() - start)
+        solution, seconds = _static(task, planner)
+        only = Update(Recovery.of(solution, planner), seconds)
         return solution, only, [only] * (len(task.replay.matrices) - 1 if task.replay else 0)
     first = next(later)
     return first.recover.planner.rate(first.routing, task.demands), first, later
+
+
+def _static(task: Task, planner: Planner) -> tuple[Solution, float]:
+    """(the solution, the seconds that it took to compute)"""
+    if task.fit:
+        fit: _Fit = pickle.loads(task.fit)
+        return planner.solution(fit.routing, fit.worst, task.demands), fit.seconds
+    start = time.monotonic()
+    return planner.solve(task.demands), time.monotonic() - start
+
+
+def _packed(solution: Solution) -> bytes | None:
+    """None if JSON cannot hold its ratio, which the cell's own figures then report."""
+    if not math.isfinite(solution.ratio):
+        return None
+    document = {"format_version": FORMAT_VERSION, **solution_document(solution)}
+    # Without indentation, this is many times faster.
+    return gzip.compress(json.dumps(document).encode(), compresslevel=3, mtime=0)
 
 
 def _emulated_matrix(task: Task, network: Network, solution: Solution) -> Matrix:

@@ -15,7 +15,7 @@ from typing import Any, Protocol
 from harness.sweep.work import compute
 from netmodel import InputError, MachineError
 from netmodel.formats.storage import Document
-from scenarios.sweep import Task
+from scenarios.cells import Task
 
 _PATIENCE = 1.0
 

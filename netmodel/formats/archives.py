@@ -2,6 +2,7 @@
 
 import io
 import lzma
+import re
 import tarfile
 import zipfile
 import zlib
@@ -55,6 +56,11 @@ def is_zip(data: bytes) -> bool:
 
 def is_tar(data: bytes) -> bool:
     return data[257:263] in (b"ustar\0", b"ustar ") and b"\0" in data[:257]
+
+
+def natural_order(name: str) -> str:
+    """A key by which 9.xml comes before 10.xml."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name)
 
 
 def members(name: str, source: Path | bytes) -> Iterator[Member]:

@@ -9,7 +9,7 @@ import numpy as np
 from netmodel import limits
 from netmodel.demands import MatrixSet, series_of
 from netmodel.errors import InputError, listing, located
-from netmodel.formats.archives import Member, members
+from netmodel.formats.archives import Member, members, natural_order
 from netmodel.formats.compression import check_size, unpacked_name
 from netmodel.formats.flows import check_series_size, in_time_order
 from netmodel.formats.sndlib import is_sndlib, parse_sndlib
@@ -21,9 +21,13 @@ TIME = re.compile(r"\d{8}-\d{4}")
 _ARCHIVES = (".zip", ".tar", ".tgz", ".tar.gz", ".tar.bz2", ".tar.xz")
 
 
+def holds_files(path: Path) -> bool:
+    return path.is_dir() or path.name.lower().endswith(_ARCHIVES)
+
+
 def is_bundle(path: Path) -> bool:
     """An archive with no SNDlib file in it is only a container."""
-    if path.is_dir() or not path.name.lower().endswith(_ARCHIVES):
+    if path.is_dir() or not holds_files(path):
         return path.is_dir()
     total = 0
     for member in members(str(path), path):
@@ -63,7 +67,7 @@ def read_bundle(
         raise InputError(
             "holds no SNDlib file (.xml or .txt)" + (" of those times." if first or last else "."), str(path)
         )
-    names = sorted(found, key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(20), name))
+    names = sorted(found, key=natural_order)
     times = [found[name][0] or "" for name in names]
     rates = np.stack([found[name][1] for name in names])
     timed = len(set(times) - {""}) == len(names)

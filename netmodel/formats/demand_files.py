@@ -7,22 +7,24 @@ from typing import Any
 
 import numpy as np
 
-from netmodel.demands import Demands, Matrix, base_matrix
-from netmodel.errors import InputError, located
+from netmodel.datasets import DataSet, named_set
+from netmodel.demands import Demands, Matrix, MatrixSet, base_matrix
+from netmodel.errors import InputError, listing, located
 from netmodel.formats.arrays import read_array_file, read_arrays
-from netmodel.formats.bundles import is_bundle, read_bundle
+from netmodel.formats.bundles import holds_files, is_bundle, read_bundle
 from netmodel.formats.demand_tables import read_demand_table
 from netmodel.formats.demand_tables.reading import Reading
 from netmodel.formats.files import ARRAY, ARRAYS, WORKBOOK, read_file
+from netmodel.formats.flattened import HISTORY, flattened_rows, history_rows, is_flattened
 from netmodel.formats.frames import Frame, is_frame
 from netmodel.formats.repetita import read_repetita_demands
 from netmodel.formats.sheets import delimited
 from netmodel.formats.sndlib import is_sndlib, parse_sndlib
 from netmodel.formats.storage import PathLike
-from netmodel.formats.text import as_text
+from netmodel.formats.text import Text, as_text
 from netmodel.formats.workbook import read_workbook
-from netmodel.formats.yates import is_yates, read_yates
-from netmodel.network import Network
+from netmodel.formats.yates import hosts_beside, read_yates
+from netmodel.network import Floats, Network
 from netmodel.units import format_rate, parse_unit
 
 
@@ -32,7 +34,8 @@ def load_demands(path: Any, network: Network, *, unit: str = "bit/s", hosts: Pat
     Parameters
     ----------
     path : str, path-like, pandas.DataFrame or numpy.ndarray
-        CSV, Excel, NumPy, SNDlib, REPETITA or YATES demands, or a folder or archive that holds a series.
+        CSV, Excel, NumPy, SNDlib, REPETITA or YATES demands, flattened matrices such as DOTE's .hist files, or a
+        folder or archive that holds a series. A public data set, such as "data/geant-2005", is fetched if need be.
         A frame is read like the table that it would be saved as, and an array like a .npy file.
     network : Network
         The network whose routers and prefixes the file names.
@@ -61,13 +64,18 @@ def load_demands(path: Any, network: Network, *, unit: str = "bit/s", hosts: Pat
     >>> load_demands("demands.csv", network, unit="Mbit/s").flows
     {('a', 'c'): 5000000.0}
     """
+    return read_demands(path, network, unit, Path(hosts) if hosts else None)
+
+
+def read_demands(path: Any, network: Network, unit: str, hosts: Path | None, folder: Path | None = None) -> Demands:
+    """`folder` may hold the user's copy of a public data set."""
     with located(_name(path)):
         factor = parse_unit(unit)
         reading = Reading(network, None if factor == 1 else factor, [])
-        demands = _read(path, reading, Path(hosts) if hosts else None)
+        demands = _read(path, reading, hosts, folder)
         if isinstance(demands, Matrix) and not demands.total:
             raise InputError("every demand is zero, or none is listed.")
-    notes = [*reading.notes, *([_assumed_unit(demands)] if reading.assumed_unit else [])]
+    notes = [*reading.notes, *_gaps(demands), *([_assumed_unit(demands)] if reading.assumed_unit else [])]
     return demands.on(replace(network, notes=tuple(dict.fromkeys([*network.notes, *notes])))) if notes else demands
 
 
@@ -79,14 +87,29 @@ def _name(source: Any) -> str:
     return Frame.name if is_frame(source) else "the array"
 
 
-def _read(source: Any, reading: Reading, hosts: Path | None) -> Demands:
+def _read(source: Any, reading: Reading, hosts: Path | None, folder: Path | None) -> Demands:
     if is_frame(source):
         return read_demand_table([Frame(source)], reading)
     if isinstance(source, np.ndarray):
         return read_arrays({"demand": source}, reading)
-    if is_bundle(Path(source)):
-        return read_bundle(Path(source), reading.network, reading.notes)
-    return _read_file(Path(source), reading, hosts)
+    if data := named_set(source, folder or ""):
+        return _of_set(data, reading, hosts, folder)
+    path = Path(source)
+    if holds_files(path) and not hosts and (rows := history_rows(path, reading.notes)) is not None:
+        return _by_position(rows, reading)
+    if is_bundle(path):
+        return read_bundle(path, reading.network, reading.notes)
+    return _read_file(path, reading, hosts)
+
+
+def _of_set(data: DataSet, reading: Reading, hosts: Path | None, folder: Path | None) -> Demands:
+    from netmodel.datasets.cache import measured_series
+
+    if hosts or reading.unit:
+        raise InputError("is a public data set, which knows its own unit and routers. Leave out unit and hosts.")
+    series = measured_series(data, folder)
+    reading.notes.extend(series.network.notes)
+    return series.on(reading.network)
 
 
 def _read_file(path: Path, reading: Reading, hosts: Path | None) -> Demands:
@@ -106,9 +129,33 @@ def _read_file(path: Path, reading: Reading, hosts: Path | None) -> Demands:
         return read_repetita_demands(text, network, notes)
     if is_sndlib(text):
         return parse_sndlib(text).matrix(network, notes)
-    if hosts or (suffix not in (".csv", ".tsv") and is_yates(text)):
-        return read_yates(text, path.parent, network, reading.unit or 1, hosts, notes)
+    if hosts or suffix == HISTORY or (suffix not in (".csv", ".tsv") and is_flattened(text)):
+        return _read_flattened(text, path, reading, hosts)
     return read_demand_table(delimited(text), reading)
+
+
+def _read_flattened(text: Text, path: Path, reading: Reading, hosts: Path | None) -> Demands:
+    network = reading.network
+    if not hosts and (hosts := hosts_beside(path)):
+        reading.notes.append(f"order of hosts: taken from {hosts.name}")
+    if hosts:
+        return read_yates(text, network, reading.unit or 1, hosts, reading.notes)
+    # A topology with hosts does not say in which order they stand.
+    if any(prefix != owner for prefix, owner in network.prefixes.items()) or any(path.parent.glob("*.hosts")):
+        raise InputError("is a YATES series, which needs its hosts file. Give --hosts FILE (hosts: in YAML).")
+    return _by_position(flattened_rows(text), reading)
+
+
+def _by_position(rows: Floats, reading: Reading) -> Demands:
+    return read_arrays({"demand": rows}, reading)
+
+
+def _gaps(demands: Demands) -> list[str]:
+    if not isinstance(demands, MatrixSet):
+        return []
+    empty = [label for label, matrix in zip(demands.labels, demands.matrices, strict=True) if not matrix.total]
+    note = f"gaps: matrices with no traffic at all count as not measured ({len(empty):,}: {listing(empty, 4)})"
+    return [note] if empty else []
 
 
 def _assumed_unit(demands: Demands) -> str:

@@ -16,7 +16,7 @@ def series_csv(series: MatrixSet) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     pairs = (f"{network.routers[s]}>{network.destinations[t]}" for s, t in np.argwhere(network.remote))
-    writer.writerow(["time", *map(protect, pairs)])
+    writer.writerow(["time (Mbit/s)", *map(protect, pairs)])
     for label, matrix in counted(zip(series.labels, series.matrices, strict=True), "writing matrix", 1000):
         rates = (matrix.rates[network.remote] / 1e6).tolist()
         writer.writerow([protect(label), *(f"{rate:.15g}" if rate else "" for rate in rates)])

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from netmodel.datasets import DATA_SETS, PREFIX, named_set
 from netmodel.errors import InputError, located, unknown
 from netmodel.formats.catalog import catalog_files
 from netmodel.formats.compression import unpacked_name
@@ -68,8 +69,8 @@ def load_network(source: Any, *, largest_component: bool = False) -> Network:
     Parameters
     ----------
     source : str, path-like, networkx.Graph, pandas.DataFrame or Topo
-        A file, whose suffix names its format; a name from `catalog`; a NetworkX graph; a frame with a row
-        per link; or a Mininet or ipmininet Topo.
+        A file, whose suffix names its format; a name from `catalog`; a public data set such as "data/geant-2005";
+        a NetworkX graph; a frame with a row per link; or a Mininet or ipmininet Topo.
     largest_component : bool, optional
         Keep the largest component of a disconnected network, which is otherwise refused.
 
@@ -91,6 +92,10 @@ def load_network(source: Any, *, largest_component: bool = False) -> Network:
     """
     if not isinstance(source, str | os.PathLike):
         return _from_object(source, largest_component)
+    if data := named_set(source):
+        from netmodel.datasets.cache import topology_of
+
+        return topology_of(data)
     path, name = locate_topology(source)
     with located(str(source)):
         draft = _from_file(path, name)
@@ -116,7 +121,7 @@ def _catalog_file(name: str) -> Path:
     by_short_name = [full for full in files if full.rpartition("/")[2].casefold() == name.casefold()]
     if by_short_name:
         raise InputError(f'no file or catalog entry is called "{name}". Did you mean "{by_short_name[-1]}"?')
-    raise unknown("file or catalog name", name, files)
+    raise unknown("file or catalog name", name, [*files, *(PREFIX + known for known in DATA_SETS)])
 
 
 def _from_file(path: Path, name: str) -> Draft:

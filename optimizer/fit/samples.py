@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from netmodel import MatrixSet
-from netmodel.demands import series_of
+from netmodel.demands import series_of, with_traffic
 from netmodel.network import Floats
 from optimizer.exact.pool import by_router
 from optimizer.problem import Problem
@@ -39,8 +39,7 @@ def draw_samples(series: Problem, noise: float, seed: int) -> Floats:
 
 def few_samples(series: MatrixSet, noise: float, seed: int, most: int = FEW) -> MatrixSet:
     """For work that is repeated for every failure: evenly spaced matrices, of which every second one is noisy."""
-    rates = series.rates
-    rates = rates[rates.any(axis=(1, 2))]
+    rates = with_traffic(series).rates
     sigma = noise * _spread(rates.reshape(len(rates), -1))
     chosen = _evenly_spaced(rates, most)
     chosen[1::2] = _noisy(chosen[1::2], sigma, seed)

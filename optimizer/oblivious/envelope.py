@@ -79,12 +79,12 @@ def _penalty(excess: float) -> tuple[float, float]:
     return 1 + excess + excess**2 / 2, 1 + excess
 
 
-def within_envelope(problem: Problem, matrices: Floats, envelope: float, clock: Clock) -> Paths:
+def within_envelope(problem: Problem, matrices: Floats, envelope: float, seed: int, clock: Clock) -> Paths:
     """`problem` allows any rates; `matrices` is [matrix, pair].
 
     The limit is `envelope` times the exact ratio of `least_ratio`'s routing, and the result is proven to keep it.
     """
-    safe, reached = least_ratio(problem, clock.part(0.4))
+    safe, reached = least_ratio(problem, seed, clock.part(0.4))
     safe_ratio = exact_ratio(safe, clock.part(0.3)).ratio
     limit = envelope * safe_ratio
 

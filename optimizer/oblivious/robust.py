@@ -12,6 +12,8 @@ The number of steps is capped whatever the network's size, and each costs about 
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
+
 from optimizer.clock import Clock
 from optimizer.descent.joint import first_prices
 from optimizer.descent.prices import link_bounds
@@ -62,11 +64,17 @@ def smooth_ratio(problem: Problem) -> SmoothRatio:
     return SmoothRatio(problem, len(problem.sources), make_batch)
 
 
-def least_ratio(problem: Problem, clock: Clock) -> tuple[PricedPaths, dict[int, float]]:
-    """(the best paths and prices, {inverse temperature: the smooth ratio's logarithm that was reached})"""
+def least_ratio(problem: Problem, seed: int, clock: Clock) -> tuple[PricedPaths, dict[int, float]]:
+    """(the best paths and prices, {inverse temperature: the smooth ratio's logarithm that was reached})
+
+    Many routings have nearly the least ratio, and the last bits of the arithmetic decide among them. The seed breaks
+    the ties of the first paths, so that several seeds show how far those routings differ.
+    """
     effort = _UNBOUNDED if problem.oblivious else _BOUNDED
     objective = smooth_ratio(problem)
-    priced = PricedPaths(Paths.shortest(problem, 1 / problem.network.capacities), first_prices(problem))
+    capacities = problem.network.capacities
+    jitter = np.random.default_rng(seed).uniform(1, 1.001, len(capacities)) if seed else 1
+    priced = PricedPaths(Paths.shortest(problem, jitter / capacities), first_prices(problem))
     reached: dict[int, float] = {}
     for inverse_temperature in effort.inverse_temperatures:
         clock.report(f"tunnels: inverse temperature {inverse_temperature} of {effort.last}")

@@ -6,56 +6,120 @@ the hedging of Poutievski and others, "Jupiter Evolving", 2022, which guards aga
 """
 
 from collections.abc import Collection, Mapping
+from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from netmodel import Network, TunnelRouting
 from netmodel.failure import Failure
+from netmodel.loads import resources_of
 from netmodel.network import Floats, Ints
 from netmodel.tunnels import rerouted_tunnels, reshared
 from optimizer.clock import Clock
 from optimizer.paths.program import PathProgram
 from optimizer.paths.tunnels import Ends, Path, as_routing, pair_demands, router_pairs
 
+_Values = NDArray[Any]
+
+
+class FixedTunnels:
+    """Paths for every pair of routers, as arrays. Those of one pair stand together.
+
+    The methods take values [path, ...] in single or double precision, and keep it.
+    """
+
+    def __init__(self, network: Network, paths: Mapping[Ends, Collection[Path]]) -> None:
+        groups = [paths[ends] for ends in router_pairs(network)]
+        listed = [path for group in groups for path in group]
+        sizes = [len(group) for group in groups]
+        self.network = network
+        # [path] its pair, and [pair] its first path.
+        self.pairs: Ints = np.repeat(np.arange(len(groups)), sizes)
+        self._firsts = np.cumsum([0, *sizes[:-1]])
+        self.crossings = crossings_of(network, listed)
+        self._latest = evenly(network, paths)
+        numbers = {tuple(network.routers[router] for router in path): number for number, path in enumerate(listed)}
+        # [tunnel] its path. The tunnels to all prefixes of one router share theirs.
+        self._paths = np.array([numbers[tuple(tunnel.routers)] for tunnel in self._latest.paths])
+
+    @classmethod
+    def of(cls, routing: TunnelRouting) -> tuple["FixedTunnels", Floats]:
+        """A routing's paths, standbys included, and [path] their shares. A router's prefixes count alike."""
+        index = routing.network.router_index
+        paths: dict[Ends, dict[Path, None]] = {}
+        for tunnel in routing.paths:
+            path = tuple(index[router] for router in tunnel.routers)
+            paths.setdefault((path[0], path[-1]), {})[path] = None
+        fixed = cls(routing.network, paths)
+        shares = {(tunnel.destination, tunnel.routers): tunnel.share for tunnel in routing.paths}
+        given = [shares.get((tunnel.destination, tunnel.routers), 0) for tunnel in fixed._latest.paths]
+        return fixed, fixed.normalized(np.bincount(fixed._paths, given))
+
+    def routing(self, shares: Floats) -> TunnelRouting:
+        """Paths with no share remain as standbys."""
+        self._latest = reshared(self._latest, shares[self._paths])
+        return self._latest
+
+    def utilization(self, traffic: _Values) -> _Values:
+        """[resource, ...] for `traffic` on each path, up to one factor."""
+        return self._loads[1] @ traffic
+
+    def costs(self, prices: _Values) -> _Values:
+        """[path, ...] the cost of one unit of traffic, if a unit of each resource's utilization has these `prices`."""
+        return self._loads[0] @ prices
+
+    def pair_sums(self, values: _Values) -> _Values:
+        """For each path, the sum over those of its pair."""
+        return np.add.reduceat(values, self._firsts)[self.pairs]
+
+    def pair_maxima(self, values: _Values) -> _Values:
+        return np.maximum.reduceat(values, self._firsts)[self.pairs]
+
+    def normalized(self, amounts: _Values) -> _Values:
+        return amounts / self.pair_sums(amounts)
+
+    @cached_property
+    def _loads(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """[path, resource] the utilization per unit of traffic, and its transpose."""
+        network = self.network
+        per_unit = (
+            network.capacities.min() / network.capacities,
+            (np.arange(len(network.links)), resources_of(network)),
+        )
+        loads = sparse.csr_array(self.crossings @ sparse.csr_array(per_unit), dtype=np.float32)
+        return loads, sparse.csr_array(loads.T)
+
 
 class Candidates:
-    """Fixed paths for every pair of routers.
+    """Fixed tunnels with their program.
 
     With a `spread` S, a path of least capacity C takes at most C / (S · ΣC) of its pair's traffic.
     """
 
-    def __init__(self, network: Network, paths: Mapping[Ends, Collection[Path]], spread: float = 0) -> None:
-        self._network = network
-        groups = [paths[ends] for ends in router_pairs(network)]
-        listed = [path for group in groups for path in group]
-        pairs = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
-        crossings = crossings_of(network, listed)
-        limits = _share_limits(network, crossings, pairs, spread) if spread else None
-        self.program = PathProgram(network, crossings, pairs, limits)
-        self._latest = evenly(network, paths)
-        routes = {tuple(network.routers[router] for router in path): route for route, path in enumerate(listed)}
-        # [tunnel] its route in the program. The tunnels to all prefixes of one router share theirs.
-        self._routes = np.array([routes[tuple(tunnel.routers)] for tunnel in self._latest.paths])
+    def __init__(self, tunnels: FixedTunnels, spread: float = 0) -> None:
+        network = tunnels.network
+        limits = _share_limits(network, tunnels.crossings, tunnels.pairs, spread) if spread else None
+        self._tunnels = tunnels
+        self.program = PathProgram(network, tunnels.crossings, tunnels.pairs, limits)
+
+    @classmethod
+    def surviving(cls, routing: TunnelRouting, left: Network, spread: float = 0) -> "Candidates":
+        return cls(FixedTunnels.of(rescaled(routing, left))[0], spread)
 
     def routing(self, rates: Floats, clock: Clock) -> TunnelRouting:
-        """The best shares for `rates` [router, destination]. Paths that get none remain as standbys."""
-        shares = self.program.split(pair_demands(self._network, rates), clock).shares
-        self._latest = reshared(self._latest, shares[self._routes])
-        return self._latest
+        """The best shares for `rates` [router, destination]."""
+        return self._tunnels.routing(self.program.split(pair_demands(self._tunnels.network, rates), clock).shares)
 
 
-def surviving(routing: TunnelRouting, left: Network) -> dict[Ends, list[Path]]:
-    """The paths of a routing's tunnels, standbys included, on what a failure has `left`. One is found where none is."""
+def rescaled(routing: TunnelRouting, left: Network) -> TunnelRouting:
+    """What the head ends make of a routing on what a failure has `left`. A pair with no tunnel left gets a new one."""
     failure = Failure.of(link.pair for link in routing.network.links if link.pair not in left.link_index)
-    index = left.router_index
-    paths: dict[Ends, dict[Path, None]] = {}
-    for tunnel in rerouted_tunnels(routing, failure):
-        if tunnel.source in index and tunnel.destination in left.prefixes:
-            path = tuple(index[router] for router in tunnel.routers)
-            paths.setdefault((path[0], path[-1]), {})[path] = None
-    return {ends: list(own) for ends, own in paths.items()}
+    tunnels = rerouted_tunnels(routing, failure)
+    return TunnelRouting(left, [t for t in tunnels if t.source in left.router_index and t.destination in left.prefixes])
 
 
 def evenly(network: Network, paths: Mapping[Ends, Collection[Path]]) -> TunnelRouting:

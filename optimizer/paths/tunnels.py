@@ -4,7 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from netmodel import Network, Tunnel, TunnelRouting
+from netmodel import MatrixSet, Network, Tunnel, TunnelRouting
+from netmodel.demands import with_traffic
 from netmodel.network import Floats
 
 # Routers are given by their indices.
@@ -20,15 +21,20 @@ def router_pairs(network: Network) -> list[Ends]:
 
 
 def pair_demands(network: Network, rates: Floats) -> Floats:
-    """[router pair] rates [router, destination], added up over each owner's prefixes."""
+    """[..., router pair] rates [..., router, destination], added up over each owner's prefixes."""
     owners = np.unique(network.owners)
     # [owner, destination]
     owns = owners[:, None] == network.owners
-    # Both are [owner, source].
-    totals = owns @ rates.T
+    # Both end in [owner, source].
+    totals = owns @ rates.swapaxes(-1, -2)
     remote = owners[:, None] != np.arange(len(network.routers))
-    demands: Floats = totals[remote]
+    demands: Floats = totals[..., remote]
     return demands
+
+
+def pair_series(series: MatrixSet) -> Floats:
+    """[matrix, router pair] without the gaps."""
+    return pair_demands(series.network, with_traffic(series).rates)
 
 
 def joined(first: Path, second: Path) -> Path:

@@ -27,6 +27,8 @@ BUILT_IN = {
     "coyote-resilient": "optimizer.schemes.coyote_resilient:route",
     "ffc": "optimizer.schemes.ffc:route",
     "teavar": "optimizer.schemes.teavar:route",
+    "dote": "optimizer.schemes.dote:route",
+    "follow": "optimizer.schemes.follow:route",
 }
 
 # COYOTE's own family. Programs loop over it and expect splits that lies can install, so it does not grow.

@@ -10,6 +10,7 @@ from netmodel.failure import bridges
 from optimizer.clock import Clock
 from optimizer.lp.highs import OutOfTimeError
 from optimizer.lp.optimum import at_load
+from optimizer.paths.sets import Tunnels, tunnel_set
 
 
 def route(
@@ -17,6 +18,8 @@ def route(
     demands: Demands,
     *,
     clock: Clock,
+    seed: int,
+    tunnels: Tunnels = "disjoint",
     paths: Annotated[PositiveInt, Field(le=16)] = 4,
     failures: Annotated[int, Field(ge=0, le=3)] = 1,
     grant: Literal["scale", "total"] = "scale",
@@ -28,9 +31,8 @@ def route(
     """
     from optimizer.paths.candidates import evenly
     from optimizer.paths.reservations import Reservations
-    from optimizer.paths.shortest import nearly_disjoint
 
-    candidates = nearly_disjoint(network, paths, clock.part(0.3))
+    candidates = tunnel_set(network, tunnels, paths, seed, clock.part(0.3))
     program = Reservations(at_load(base_matrix(demands), 1), candidates)
     solve = program.ffc_scale if grant == "scale" else program.ffc_total
     try:

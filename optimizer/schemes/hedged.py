@@ -4,6 +4,8 @@ from pydantic import Field, PositiveInt
 
 from netmodel import MatrixSet, Network, TunnelRouting
 from optimizer.clock import Clock
+from optimizer.paths.memory import remembered
+from optimizer.paths.sets import Tunnels, tunnel_set
 from optimizer.schemes import adaptive, operations
 
 _SPREAD = 0.5
@@ -19,10 +21,9 @@ def _recover(
     spread: Annotated[float, Field(ge=0, le=1)] = _SPREAD,
 ) -> TunnelRouting:
     """The same program, over the tunnels that survive."""
-    from optimizer.paths.candidates import Candidates, surviving
-    from optimizer.paths.memory import remembered
+    from optimizer.paths.candidates import Candidates
 
-    candidates = remembered(memory, left, lambda _: Candidates(left, surviving(routing, left), spread), clock)
+    candidates = remembered(memory, left, lambda _: Candidates.surviving(routing, left, spread), clock)
     return candidates.routing(demands.rates.max(axis=0), clock)
 
 
@@ -34,21 +35,21 @@ def route(
     *,
     clock: Clock,
     memory: dict[str, Any],
-    paths: PositiveInt = 3,
+    seed: int,
+    tunnels: Tunnels = "ksp",
+    paths: PositiveInt | None = None,
     spread: Annotated[float, Field(ge=0, le=1)] = _SPREAD,
 ) -> TunnelRouting:
     """Hedging, as in Jupiter: the best shares for each pair's recent peak, with no path given too much.
 
-    The paths are those of `ksp`. One of least capacity C takes at most C / (spread · ΣC) of its pair's traffic.
+    A path of least capacity C takes at most C / (spread · ΣC) of its pair's traffic.
     Ties go to the least sum of traffic times OSPF weight, so a pair without traffic fills its shortest paths
     first. Unused paths remain as standbys.
     """
-    from optimizer.paths.candidates import Candidates
-    from optimizer.paths.memory import remembered
-    from optimizer.paths.shortest import fewest_hops
+    from optimizer.paths.candidates import Candidates, FixedTunnels
 
     def build(building: Clock) -> Candidates:
-        return Candidates(network, fewest_hops(network, paths, building), spread)
+        return Candidates(FixedTunnels(network, tunnel_set(network, tunnels, paths, seed, building)), spread)
 
-    candidates = remembered(memory, (network, paths, spread), build, clock)
+    candidates = remembered(memory, (network, tunnels, paths, seed, spread), build, clock)
     return candidates.routing(demands.on(network).rates.max(axis=0), clock)

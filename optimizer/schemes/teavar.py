@@ -11,6 +11,7 @@ from netmodel.failure import DuplexLinks, bridges, duplex_links
 from optimizer.clock import Clock
 from optimizer.lp.highs import OutOfTimeError
 from optimizer.lp.optimum import at_load
+from optimizer.paths.sets import Tunnels, tunnel_set
 
 # As in the paper, states that are less likely are not listed. Single failures always are.
 _CUTOFF = 1e-5
@@ -21,6 +22,8 @@ def route(
     demands: Demands,
     *,
     clock: Clock,
+    seed: int,
+    tunnels: Tunnels = "disjoint",
     paths: Annotated[PositiveInt, Field(le=16)] = 4,
     probability: Annotated[float, Field(gt=0, le=0.05)] = 0.001,
     beta: Annotated[float, Field(gt=0, lt=1)] = 0.99,
@@ -32,9 +35,8 @@ def route(
     """
     from optimizer.paths.candidates import evenly
     from optimizer.paths.reservations import Reservations
-    from optimizer.paths.shortest import nearly_disjoint
 
-    candidates = nearly_disjoint(network, paths, clock.part(0.3))
+    candidates = tunnel_set(network, tunnels, paths, seed, clock.part(0.3))
     program = Reservations(at_load(base_matrix(demands), 1), candidates)
     try:
         return program.teavar(_likely_states(network, probability), beta, clock.part(0.8)).routing

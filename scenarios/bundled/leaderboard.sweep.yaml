@@ -1,11 +1,20 @@
-description: Every scheme, fitted on the first half of measured weeks and scored on the second. --data names the folder of its files.
+description: Every scheme on three measured networks. It is fitted on the first half of each series, and scored on the second, on the same with noise, and four weeks later.
 topologies:
   - name: Abilene
-    file: abilene-links.csv
-    demands: [{name: 2004-03-01 to 14, file: abilene-20040301-20040314-mbps.csv.gz, unit: Mbit/s, fit: 0.5}]
+    file: data/abilene-2004
+    demands:
+      - {name: 2004-03-01 to 14, file: data/abilene-2004, fit: 0.5}
+      - {name: with noise, file: data/abilene-2004, fit: 0.5, noise: 3, failures: false}
+      - {name: four weeks on, file: data/abilene-2004, fit: 0.5, replay: data/abilene-2004-april, failures: false}
   - name: GEANT
-    file: geant-links.csv
-    demands: [{name: 2005-08-24 to 31, file: geant-20050824-20050831-mbps.csv.gz, unit: Mbit/s, fit: 0.5}]
+    file: data/geant-2005
+    demands:
+      - {name: 2005-08-24 to 31, file: data/geant-2005, fit: 0.5}
+      - {name: with noise, file: data/geant-2005, fit: 0.5, noise: 3, failures: false}
+  - name: Pods
+    file: data/meta-pod-b
+    demands:
+      - {name: as measured, file: data/meta-pod-b, fit: 0.5}
 failures: true
 loads: [0.8, 1, 1.2]
 schemes:
@@ -16,14 +25,14 @@ schemes:
   - coyote
   - coyote-plus
   - coyote-fit
-  - {name: coyote-fit daily, scheme: coyote-fit, every: 1d, window: 3d}
+  - {name: coyote-fit daily, scheme: coyote-fit, every: 288, window: 288}
   - {name: coyote-fit repaired, scheme: coyote-fit, on_failure: precomputed}
   - coyote-resilient
   - {name: coyote-resilient repaired, scheme: coyote-resilient, on_failure: precomputed}
   - ksp
   - raecke
   - oblivious
-  - cope
+  - {name: cope, options: {objective: relative}}
   - two-segment
   - ffc
   - teavar
@@ -32,3 +41,8 @@ schemes:
   - smore
   - {name: smore re-solved, scheme: smore, on_failure: precomputed}
   - hedged
+  # These four use the tunnels of smore, so that only their methods differ.
+  - {name: dote, options: {tunnels: raecke}}
+  - {name: dote blind, scheme: dote, options: {tunnels: raecke, blind: true}}
+  - {name: figret, scheme: dote, options: {tunnels: raecke, penalty: 0.03}}
+  - follow

@@ -1,10 +1,12 @@
 """The keys of a *.scenario.yaml file. The docstrings become the JSON Schema's descriptions."""
 
-from typing import Annotated, Any, Literal
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, Tag
+from pydantic import AfterValidator, Field, Tag, model_validator
 
 from fibbing.deployment import Policy
+from netmodel import Demands, InputError, Network
 from netmodel.limits import MAX_NEXT_HOPS
 from optimizer.problem import Normalizer
 from optimizer.settings import VIRTUAL_LINKS
@@ -24,7 +26,7 @@ from scenarios.formats.fields import (
     Whole,
     by_shape,
 )
-from scenarios.inputs import Weights
+from scenarios.inputs import Weights, find_demands, model_demands
 from scenarios.limits import Tolerance, check_interval
 
 Daemon = Literal["frr", "bird", "mixed"]
@@ -55,7 +57,12 @@ class FlowEntry(Section):
 
 
 class DemandFile(Section):
-    file: Name
+    file: Name = ""
+    """A file, or a public data set such as data/geant-2005."""
+    model: Literal["gravity", "bimodal", "diurnal"] | None = None
+    """In place of a file."""
+    intervals: Annotated[Whole, Field(ge=1)] | None = None
+    """For the diurnal model: how many matrices, five minutes apart. By default 576."""
     unit: Name = "bit/s"
     """The unit of rates for which the file names none."""
     hosts: Name | None = None
@@ -66,6 +73,22 @@ class DemandFile(Section):
     """For a series: each pair's bounds."""
     series: Literal["bounds", "matrices"] = "bounds"
     """Whether a series stands for per-pair bounds, or for exactly its matrices."""
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if not (self.file or self.model):
+            raise InputError('"file" is missing.')
+        if self.model and (unused := sorted(self.model_fields_set & {"file", "unit", "hosts"})):
+            raise InputError(f"a model reads no file, so it cannot have {unused[0]}.")
+        if self.intervals and self.model != "diurnal":
+            raise InputError("intervals needs `model: diurnal`.")
+        return self
+
+    def read(self, folder: Path, network: Network, seed: int, whole: Network | None = None) -> Demands:
+        """All of it, whatever `fit` says."""
+        if self.model:
+            return model_demands(self.model, network, seed, self.intervals)
+        return find_demands(self.file, folder, network, seed=seed, unit=self.unit, hosts=self.hosts, whole=whole)
 
 
 class WeightEntry(Section):
@@ -169,13 +192,13 @@ class ScenarioFile(Section):
     format_version: Annotated[Whole, Field(ge=1, le=1)] = 1
     description: str = ""
     topology: Topology
-    """A file, a catalog name, or links written here."""
+    """A file, a catalog name, a public data set, or links written here."""
     largest_component: bool = False
     prefixes: dict[str, Name] = {}
     """{prefix: its router}, instead of one prefix per router."""
     weights: Weights = "given"
     demands: DemandSource = "gravity"
-    """gravity, bimodal, a file, or a list of flows or of their bounds."""
+    """gravity, bimodal, diurnal, a file, a public data set, or a list of flows or of their bounds."""
     margin: Margin | None = None
     """By default 2 around one matrix, and 1 around bounds or a series."""
     seed: Whole = 0

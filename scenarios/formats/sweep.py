@@ -1,8 +1,8 @@
 """The keys of a *.sweep.yaml file."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, PlainSerializer, Tag, TypeAdapter, ValidationError
+from pydantic import BeforeValidator, Field, PlainSerializer, Tag, TypeAdapter, ValidationError, model_validator
 from pydantic_core import to_jsonable_python
 
 from netmodel import InputError
@@ -16,6 +16,7 @@ from scenarios.formats.fields import (
     Margin,
     Name,
     NextHops,
+    Number,
     Positive,
     Seconds,
     Section,
@@ -31,6 +32,29 @@ Probability = Annotated[Fraction, Field(gt=0, lt=1)]
 
 class NamedDemandFile(DemandFile):
     name: Name | None = None
+    noise: Number | None = None
+    """Gaussian noise on what is replayed, in units of the deviation of each pair's steps in the fitted part."""
+    replay: Name | None = None
+    """Another series to replay, in place of the rest of the fitted one. It has the same unit and hosts."""
+    failures: bool = True
+    """Whether the sweep's failures are rated on these demands too."""
+
+    @model_validator(mode="after")
+    def _noise_has_a_replay(self) -> Self:
+        if self.noise is not None and not self.replays:
+            raise InputError("noise is added to what is replayed, so it needs `fit` or `replay`.")
+        return self
+
+    @property
+    def replays(self) -> bool:
+        return bool(self.fit or self.replay)
+
+    @property
+    def label(self) -> str:
+        stress = [f"replaying {self.replay}"] if self.replay else []
+        if self.noise is not None:
+            stress.append(f"noise {self.noise:g}")
+        return self.name or ", ".join([self.model or self.file, *stress])
 
 
 class GroupEntry(Section):
@@ -107,12 +131,16 @@ DemandsSource = Annotated[Annotated[Name, Tag("<text>")] | Annotated[NamedDemand
 
 class TopologyEntry(Section):
     file: Name
-    """A file or a catalog name."""
+    """A file, a catalog name or a public data set."""
     name: Name | None = None
     largest_component: bool = False
     reverse_ties: bool = False
     demands: Annotated[list[DemandsSource], Field(min_length=1)] | None = None
     """Its own, in place of the sweep's."""
+
+    @property
+    def label(self) -> str:
+        return self.name or self.file
 
 
 TopologySource = Annotated[Annotated[Name, Tag("<text>")] | Annotated[TopologyEntry, Tag("<map>")], _SHAPE]

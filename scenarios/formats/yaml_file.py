@@ -36,17 +36,20 @@ _EXPECTED = {
 
 @dataclass(frozen=True)
 class YamlFile(Generic[_Model]):
+    """`written` is the file's content before it was checked, with every value as text."""
+
     content: _Model
     folder: Path
-    _text: Text
+    written: Any
+    text: Text
     _lines: dict[_Path, int]
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return self._text.notes
+        return self.text.notes
 
     def place(self, *path: str | int) -> str:
-        return _place(self._text, self._lines, path)
+        return _place(self.text, self._lines, path)
 
     def check_unique(self, key: str, names: Sequence[object]) -> None:
         seen = set()
@@ -65,14 +68,15 @@ class YamlFile(Generic[_Model]):
 def read_yaml(path: Path, model: type[_Model]) -> YamlFile[_Model]:
     text = read_text(path, limits.MAX_MARKUP_BYTES)
     builder = _Builder(text)
+    written = builder.document()
     try:
-        content = model.model_validate(builder.document())
+        content = model.model_validate(written)
     except ValidationError as error:
         # A misspelt key also counts as a missing one, and explains it.
         first = min(error.errors(), key=lambda details: details["type"] != "extra_forbidden")
         where = tuple(part for part in first["loc"] if not str(part).startswith("<"))
         raise InputError(_explain(first, where, model), _place(text, builder.lines, where)) from None
-    return YamlFile(content, path.parent, text, builder.lines)
+    return YamlFile(content, path.parent, written, text, builder.lines)
 
 
 def _place(text: Text, lines: dict[_Path, int], path: _Path) -> str:
