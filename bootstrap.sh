@@ -57,6 +57,8 @@ packages_for() {
         echo git libatomic1
         if grep -qs '^ID=debian' "$etc/os-release"; then echo chromium; fi
     fi
+    # A long test compiles the reports' tables.
+    if [[ ${1:-} == tox && ${words// -e/ } == *" long "* ]]; then echo texlive-latex-base texlive-latex-recommended; fi
     # These make a fresh Debian in a folder, and check the signatures of its packages.
     case "${1:-}:${words// -e/ }" in
     tox:*" debian13 "* | *" -m benchmarks "* | *" -m checks.fresh_root "*) echo debian-archive-keyring debootstrap git gpgv ;;

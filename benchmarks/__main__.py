@@ -2,7 +2,6 @@
 
 import argparse
 import os
-import re
 import shutil
 from datetime import date
 from importlib import import_module
@@ -10,7 +9,7 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from benchmarks.common import PROJECT, Bench
+from benchmarks.common import PROJECT, Bench, publish
 from harness.lab import machine
 
 # name: its module, in which the function of that name returns Markdown
@@ -27,7 +26,9 @@ BENCHMARKS = {
     "weights": "weights",
     "leaderboard": "leaderboard",
     "baselines": "leaderboard",
-    "resilient": "failures",
+    "learned": "leaderboard",
+    "drift": "leaderboard",
+    "synthetic": "synthetic",
     "confirmed": "failures",
     "failure_costs": "failures",
     "fibs": "backbones",
@@ -49,20 +50,12 @@ BENCHMARKS = {
     "hundred": "packets",
     "shootout": "packets",
     "day": "packets",
+    "followed": "packets",
     "exactness": "exactness",
     "replay": "replay",
     "series": "reading",
     "sweep": "sweep",
 }
-
-
-def publish(name: str, text: str, docs: Path) -> None:
-    """Replace what stands between the benchmark's two markers, on whichever page has them."""
-    block = re.compile(rf"(<!-- {name} -->\n).*?(<!-- /{name} -->)", re.DOTALL)
-    for page in docs.glob("*.md"):
-        changed, count = block.subn(lambda match: match[1] + text + match[2], page.read_text())
-        if count:
-            page.write_text(changed)
 
 
 def main() -> None:
@@ -84,7 +77,7 @@ def main() -> None:
         figures = getattr(import_module(f"benchmarks.{BENCHMARKS[name]}"), name)(bench)
         text = f"{figures.strip()}\n\n*`{name}`, {date.today()}, {machine.environment()['processor']}.*\n"
         (bench.out / "figures.md").write_text(text)
-        publish(name, text, PROJECT / "docs")
+        publish(name, text)
         print(text, flush=True)
 
 

@@ -16,7 +16,9 @@ from typing import Any
 
 import psutil
 
+from harness import SweepResult, load_sweep_result
 from harness.lab.machine import available_megabytes
+from harness.results.sweep_labels import Best
 from netmodel import Network, load_network
 
 PROJECT = Path(__file__).parents[1]
@@ -30,6 +32,16 @@ class Bench:
     def authors(self, name: str) -> Network:
         """One of the networks of the paper's authors."""
         return load_network(self.data / "coyote-authors" / f"{name}.lgf")
+
+    def written(self, name: str, **keys: Any) -> Path:
+        """A sweep's file."""
+        path = self.out / f"{name}.sweep.yaml"
+        path.write_text(json.dumps(keys))
+        return path
+
+    def sweep(self, **keys: Any) -> SweepResult:
+        coyote("sweep", self.written("it", **keys), "--data", self.data, "--out", self.out / "sweep")
+        return load_sweep_result(self.out / "sweep")
 
 
 @dataclass(frozen=True)
@@ -98,7 +110,17 @@ def memory_used() -> Iterator[Callable[[], float]]:
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     lines = [headings, ["---", *["--:"] * (len(headings) - 1)], *rows]
-    return "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
+    texts = ([f"**{entry}**" if isinstance(entry, Best) else str(entry) for entry in line] for line in lines)
+    return "".join(f"| {' | '.join(line)} |\n" for line in texts)
+
+
+def publish(name: str, text: str) -> None:
+    """Replace what stands between the two markers of this name, on whichever page has them."""
+    block = re.compile(rf"(<!-- {name} -->\n).*?(<!-- /{name} -->)", re.DOTALL)
+    for page in (PROJECT / "README.md", *PROJECT.glob("docs/*.md")):
+        changed, count = block.subn(lambda match: match[1] + text + match[2], page.read_text())
+        if count:
+            page.write_text(changed)
 
 
 def log(message: object) -> None:

@@ -66,18 +66,27 @@ def shootout(bench: Bench) -> str:
 
 
 def day(bench: Bench) -> str:
+    figures = _geant_trace(bench, ["ecmp", "coyote-fit", "predicted", "smore"], "20050829-0000", "20050829-2345")
+    shutil.copy(bench.out / "run/figures/trace-1.png", PROJECT / "docs/geant-day.png")
+    return figures
+
+
+def followed(bench: Bench) -> str:
+    return _geant_trace(bench, ["follow"], "20050829-0900", "20050829-1445")
+
+
+def _geant_trace(bench: Bench, schemes: list[str], first: str, last: str) -> str:
     folder = bench.data / "measured"
     series = {"file": str(folder / "geant-20050824-20050831-mbps.csv.gz"), "unit": "Mbit/s"}
-    played = {**series, "from": "20050829-0000", "to": "20050829-2345"}
+    played = {**series, "from": first, "to": last}
     result = _run(
         bench,
         "run",
         topology=str(folder / "geant-links.csv"),
         demands={**series, "fit": 0.5},
-        schemes=["ecmp", "coyote-fit", "predicted", "smore"],
+        schemes=schemes,
         phases=[{"name": "GEANT on 2005-08-29", "seconds": "auto", "load": 0.95, "traffic": played}],
     )
-    shutil.copy(bench.out / "run/figures/trace-1.png", PROJECT / "docs/geant-day.png")
     rows = []
     for phase in result.phases:
         measured = phase.measurement

@@ -401,10 +401,10 @@ def series_of(network: Network, rates: Floats, labels: Sequence[str] = ()) -> Ma
 
 def with_traffic(series: MatrixSet) -> MatrixSet:
     """The series without its gaps."""
-    measured = series._rates.any(axis=(1, 2))
+    measured = np.asarray(series._rates.any(axis=(1, 2)))
     if measured.all():
         return series
-    return series_of(series.network, series._rates[measured], list(compress(series.labels, measured)))
+    return series_of(series.network, series._rates[measured], list(compress(series.labels, measured.tolist())))
 
 
 def part_of(series: MatrixSet, part: slice) -> MatrixSet:

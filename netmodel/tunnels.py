@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise, starmap
+from itertools import pairwise
 from typing import TypeAlias
 
 from netmodel.errors import InputError, listing
@@ -199,25 +199,36 @@ def remote_pairs(network: Network) -> list[Pair]:
 
 def stranded_pairs(routing: TunnelRouting, failure: Failure) -> tuple[Pair, ...]:
     """Those that lose all their tunnels."""
-    return tuple(pair for pair, tunnels in routing.by_pair.items() if not _surviving(tunnels, failure))
+    down = _steps_down(routing.network, failure)
+    return tuple(pair for pair, tunnels in routing.by_pair.items() if not any(_surviving(tunnels, down)))
 
 
 def rerouted_tunnels(routing: TunnelRouting, failure: Failure) -> list[Tunnel]:
     """The tunnels once the head ends have reacted. A pair that is cut off has none."""
     network = routing.network
     shortest = shortest_links(network, failure)
+    down = _steps_down(network, failure)
     tunnels: list[Tunnel] = []
     for (source, destination), own in routing.by_pair.items():
-        if alive := _surviving(own, failure):
+        alive = list(_surviving(own, down))
+        if len(alive) == len(own):
+            tunnels += own
+        elif alive:
             total = sum(tunnel.share for tunnel in alive)
-            tunnels += [replace(tunnel, share=tunnel.share / total if total else 1 / len(alive)) for tunnel in alive]
+            for tunnel in alive:
+                share = tunnel.share / total if total else 1 / len(alive)
+                tunnels.append(Tunnel(source, destination, tunnel.routers, share))
         elif routers := _first_path(network, shortest[network.destination_index[destination]], source):
             tunnels.append(Tunnel(source, destination, routers))
     return tunnels
 
 
-def _surviving(tunnels: Iterable[Tunnel], failure: Failure) -> list[Tunnel]:
-    return [tunnel for tunnel in tunnels if not any(starmap(failure.hits, pairwise(tunnel.routers)))]
+def _steps_down(network: Network, failure: Failure) -> set[Pair]:
+    return {step for step in network.link_index if failure.hits(*step)}
+
+
+def _surviving(tunnels: Iterable[Tunnel], down: set[Pair]) -> Iterator[Tunnel]:
+    return (tunnel for tunnel in tunnels if down.isdisjoint(pairwise(tunnel.routers)))
 
 
 def _first_path(network: Network, dag: Bools, source: str) -> list[str]:
@@ -231,7 +242,7 @@ def _first_path(network: Network, dag: Bools, source: str) -> list[str]:
 def path_of(network: Network, tunnel: Tunnel) -> Path:
     source = network.router_index[tunnel.source]
     destination = network.destination_index[tunnel.destination]
-    links = [network.link_index[step] for step in pairwise(tunnel.routers)]
+    links = list(map(network.link_index.__getitem__, pairwise(tunnel.routers)))
     return Path(source, destination, links, tunnel.share)
 
 

@@ -112,13 +112,13 @@ class Scheme:
     @property
     def options(self) -> list[str]:
         """For people: the settings that it uses, and its own options with their defaults."""
-        own = [f"{name}={parameter.default}" for name, parameter in self._own_options().items()]
+        own = [f"{name}={parameter.default}" for name, parameter in self.own_options.items()]
         timing = [f"every={self.schedule.every}", f"window={self.schedule.window}"] if self.schedule else []
         return [*self.settings_used, *own, *timing]
 
     def with_options(self, options: Mapping[str, object]) -> "Scheme":
         """Values may be text. Each is checked against its parameter's annotation, or else its default's type."""
-        own = self._own_options()
+        own = self.own_options
         for name in options:
             if not own:
                 raise InputError(f'the scheme "{self.name}" has no options of its own, so none called "{name}".')
@@ -163,7 +163,8 @@ class Scheme:
         written = (self.function, *filter(None, operations_of(self.function)))
         return [parameter for operation in written for parameter in _keywords_of(operation)]
 
-    def _own_options(self) -> dict[str, inspect.Parameter]:
+    @property
+    def own_options(self) -> dict[str, inspect.Parameter]:
         with_default = (parameter for parameter in self._parameters() if parameter.default is not parameter.empty)
         return {parameter.name: parameter for parameter in with_default}
 

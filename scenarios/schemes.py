@@ -56,8 +56,8 @@ class SchemeSpec:
 
     def recovery(self, recover: Recovery) -> Recovery | None:
         """None for a routing that was written out, and for tunnels unless the scheme's own `on_failure` asks for it."""
-        over_tunnels = install(recover.routing).policy == RESCALE
-        return None if self.splits or self.paths or (over_tunnels and not self.on_failure) else recover
+        is_over_tunnels = install(recover.routing).policy == RESCALE
+        return None if self.splits or self.paths or (is_over_tunnels and not self.on_failure) else recover
 
     def notes_on(self, policy: Policy, installed: Installed) -> list[str]:
         """What cannot apply, of the ways in which the scheme is asked to react to failures."""
@@ -117,9 +117,24 @@ def read_scheme(entry: SchemeEntry | str, folder: Path, network: Network, place:
         augmented_dags(network, entry.dags)
     if entry.splits is not None:
         _over_ecmp(network.with_weights(weights), entry.splits)
-    if name := tunnel_file(spec):
-        spec = replace(spec, own_options={**spec.own_options, "tunnels": given_paths(name, network, folder)})
-    return replace(spec, place=place, weights=weights)
+    return replace(_with_tunnels_read(spec, folder, network), place=place, weights=weights)
+
+
+def over_tunnels(entry: SchemeEntry | str, tunnels: str | None, paths: int | None) -> SchemeEntry:
+    """With these options in place of its own, if it is a built-in scheme that divides traffic over given tunnels."""
+    entry = entry_for(entry)
+    name = None if entry.function or entry.routing or entry.splits is not None else _named_by(entry)
+    if not (name and is_built_in(name) and "tunnels" in Scheme.find(name).own_options):
+        return entry
+    options = {**entry.options, "tunnels": tunnels} if tunnels else entry.options
+    return entry.model_copy(update={"options": options, "paths": paths or entry.paths})
+
+
+def _with_tunnels_read(spec: SchemeSpec, folder: Path, network: Network) -> SchemeSpec:
+    """A worker gets no file."""
+    if not (name := tunnel_file(spec)):
+        return spec
+    return replace(spec, own_options={**spec.own_options, "tunnels": given_paths(name, network, folder)})
 
 
 def tunnel_file(spec: SchemeSpec) -> str | None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import lru_cache, partial
 from itertools import product
 from pathlib import Path
@@ -9,13 +10,14 @@ from pathlib import Path
 from netmodel import InputError, MachineError
 from netmodel.datasets import DataSet, named_set
 from netmodel.demands import history
-from netmodel.errors import located
+from netmodel.errors import located, unknown
 from netmodel.formats.storage import PathLike
 from netmodel.formats.table import find_table
 from netmodel.formats.text import read_text
 from netmodel.formats.topologies import locate_topology
 from netmodel.limits import MAX_CELLS, check_limit
 from netmodel.units import parse_number
+from optimizer.paths.sets import USUAL_COUNTS
 from optimizer.settings import Settings
 from scenarios.cells import Cell, Task, version_for
 from scenarios.conventions import conventions_of
@@ -23,9 +25,9 @@ from scenarios.files import find_file, name_of
 from scenarios.formats import fields
 from scenarios.formats.scenario import SchemeEntry
 from scenarios.formats.sweep import NamedDemandFile, SweepFile, TopologyEntry, failures_of
-from scenarios.formats.yaml_file import read_yaml
+from scenarios.formats.yaml_file import YamlFile, read_yaml
 from scenarios.inputs import default_margin, is_model, topology_source, uncertain, unknown_demands
-from scenarios.schemes import check_scheme, read_scheme
+from scenarios.schemes import check_scheme, over_tunnels, read_scheme
 from scenarios.sweep_inputs import Input, InputReader
 
 # {(topology, margin, scheme): the published ratio}
@@ -39,10 +41,11 @@ class Sweep:
     unusable fails only its own.
     """
 
-    def __init__(self, source: PathLike, data: PathLike | None = None) -> None:
+    def __init__(self, source: PathLike, data: PathLike | None = None, seeds: Sequence[int] | None = None) -> None:
         path = find_file(source, "sweep")
         is_bundled = path != Path(source)
-        self.file = file = read_yaml(path, SweepFile)
+        self.file = file = _with_seeds(read_yaml(path, SweepFile), seeds)
+        self.has_other_seeds = seeds is not None
         self.data = Path(data or ("" if is_bundled else file.folder))
         self.name = name_of(path)
         self.settings = settings = file.content
@@ -53,13 +56,12 @@ class Sweep:
         axes: dict[str, Sequence[object]] = {
             "topologies": [entry.label for entry in self._topologies],
             "margins": self._margins,
-            "schemes": [entry if isinstance(entry, str) else entry.name for entry in settings.schemes],
+            "schemes": list(map(_name_of, settings.schemes)),
             "virtual_links": self._limits,
             "max_lies": settings.max_lies,
             "seeds": settings.seeds,
             "loads": settings.loads or (),
         }
-        self._budgeted = [(entry, budget) for entry in settings.schemes for budget in self._budgets_of(entry)]
         self.inputs = [(topology, entry) for topology in self._topologies for entry in self._demands_of(topology)]
         self.replays = any(entry.replays for _, entry in self.inputs)
         self._reader = InputReader(file, self.data)
@@ -80,7 +82,13 @@ class Sweep:
 
     @property
     def size(self) -> int:
-        return math.prod(map(len, (self.inputs, self._margins, self._budgeted, self._limits, self.settings.seeds)))
+        schemes = sum(len(self._schemes_on(topology)) for topology, _ in self.inputs)
+        return schemes * len(self._margins) * len(self._limits) * len(self.settings.seeds)
+
+    def _schemes_on(self, topology: TopologyEntry) -> list[tuple[SchemeEntry | str, int | None]]:
+        """With each of their budgets."""
+        entries = [entry for entry in self.settings.schemes if _name_of(entry) not in topology.skip]
+        return [(entry, budget) for entry in entries for budget in self._budgets_of(entry)]
 
     def _check_names(self) -> None:
         file = self.file
@@ -91,6 +99,13 @@ class Sweep:
             except InputError as error:
                 hint = " Name the folder that holds it with --data." if error.place else ""
                 raise InputError(f"{error}{hint}", file.place("topologies", index)) from None
+            if topology.tunnels not in (None, *USUAL_COUNTS) and not (self.data / str(topology.tunnels)).exists():
+                with file.at("topologies", index, "tunnels"):
+                    raise unknown("kind or file of tunnels", str(topology.tunnels), USUAL_COUNTS)
+            schemes = list(map(_name_of, self.settings.schemes))
+            with file.at("topologies", index, "skip"):
+                if stray := [name for name in topology.skip if name not in schemes]:
+                    raise unknown("scheme of this sweep", stray[0], schemes)
             entries = self._demands_of(topology)
             where: tuple[str | int, ...] = ("topologies", index, "demands") if topology.demands else ("demands",)
             names = [entry.label for entry in entries]
@@ -171,7 +186,8 @@ class Sweep:
                 labels = history(found.demands).labels
                 for index, spec in adaptive:
                     with file.at("schemes", index):
-                        spec.schedule(labels, len(labels))
+                        if spec.name not in topology.skip:
+                            spec.schedule(labels, len(labels))
 
     def _budgets_of(self, entry: SchemeEntry | str) -> Sequence[int | None]:
         """A scheme with a budget of its own stays off the axis."""
@@ -187,10 +203,17 @@ class Sweep:
         for topology, demands in self.inputs:
             yield from self._cells_of(topology, demands)
 
+    def _on(self, topology: TopologyEntry, scheme: SchemeEntry | str) -> SchemeEntry | str:
+        """The scheme with the topology's tunnels, whose file lies with the data."""
+        tunnels = topology.tunnels
+        if tunnels and tunnels not in USUAL_COUNTS:
+            tunnels = str((self.data / tunnels).absolute())
+        return over_tunnels(scheme, tunnels, topology.paths) if tunnels or topology.paths else scheme
+
     def _cells_of(self, topology: TopologyEntry, entry: NamedDemandFile) -> Iterator[Cell]:
         settings = self.settings
         read = lru_cache(maxsize=64)(partial(self._reader.read, topology, entry))
-        grid = product(self._margins, self._budgeted, self._limits, settings.seeds)
+        grid = product(self._margins, self._schemes_on(topology), self._limits, settings.seeds)
         for margin, (scheme, budget), limit, seed in grid:
             found = read(self._reader.seed_of(entry, seed))
             if margin is None and isinstance(found, Input):
@@ -199,7 +222,7 @@ class Sweep:
                 "topology": topology.label,
                 "demands": entry.label,
                 "margin": margin,
-                "scheme": scheme if isinstance(scheme, str) else scheme.name,
+                "scheme": _name_of(scheme),
                 "virtual_links": math.inf if limit is None else limit,
                 "seed": seed,
                 "max_lies": math.inf if budget is None else budget,
@@ -216,7 +239,7 @@ class Sweep:
                 time_limit=settings.time_limit,
             )
             try:
-                spec = read_scheme(scheme, self.file.folder, found.demands.network)
+                spec = read_scheme(self._on(topology, scheme), self.file.folder, found.demands.network)
                 task = Task(
                     demands=uncertain(found.demands, margin, entry.percentiles, entry.series),
                     replay=found.replay,
@@ -234,6 +257,20 @@ class Sweep:
             else:
                 fitted = found.demands_digest, margin, entry.percentiles, entry.series
                 yield Cell.of(labels, task, fitted, found.replay_digest)
+
+
+def _with_seeds(file: YamlFile[SweepFile], seeds: Sequence[int] | None) -> YamlFile[SweepFile]:
+    """As if the file listed these."""
+    if seeds is None:
+        return file
+    if not seeds or len(set(seeds)) < len(seeds) or not all(isinstance(seed, int) and seed >= 0 for seed in seeds):
+        raise InputError(f"seeds are {list(seeds)}; they must be different whole numbers from 0, at least one.")
+    content = file.content.model_copy(update={"seeds": list(seeds)})
+    return replace(file, content=content, written={**file.written, "seeds": list(map(str, seeds))})
+
+
+def _name_of(scheme: SchemeEntry | str) -> str:
+    return scheme if isinstance(scheme, str) else scheme.name
 
 
 def _read_reference(path: Path) -> Reference:

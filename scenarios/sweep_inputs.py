@@ -43,7 +43,7 @@ class InputReader:
 
     def read(self, topology: TopologyEntry, entry: NamedDemandFile, seed: int) -> Input | InputError:
         try:
-            return self._read(topology.model_copy(update={"demands": None}), entry, seed)
+            return self._read(topology.model_copy(update={"demands": None, "skip": ()}), entry, seed)
         except InputError as error:
             return error
 
@@ -72,8 +72,10 @@ class InputReader:
         drawn_with = seed if self._is_drawn(entry) else 0
         fitted, replayed = split_series(self._demands(topology, source, drawn_with), entry.fit)
         if entry.replay:
-            own_unit = {} if named_set(entry.replay, self._folder) else {"unit": entry.unit, "hosts": entry.hosts}
-            later = self._demands(topology, DemandFile.model_construct(file=entry.replay, **own_unit), drawn_with)
+            other = source.model_copy(update={"file": entry.replay, "model": None})
+            if named_set(entry.replay, self._folder):
+                other = DemandFile(file=entry.replay)
+            later = self._demands(topology, other, drawn_with)
             if not isinstance(later, MatrixSet):
                 raise InputError(f"replay needs a series, and {entry.replay} holds none.")
             notes = dict.fromkeys([*fitted.network.notes, *later.network.notes])

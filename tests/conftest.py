@@ -7,6 +7,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from harness.cli import main
+from tests.mirror import serving
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -20,6 +21,23 @@ def data():
     if not os.environ.get("COYOTE_DATA"):
         pytest.skip("COYOTE_DATA is not set")
     return Path(os.environ["COYOTE_DATA"])
+
+
+@pytest.fixture(autouse=True)
+def _no_real_downloads(tmp_path_factory, monkeypatch):
+    """No test reaches the hosts of the public sets, or the user's cache. This mirror has no address to ask."""
+    monkeypatch.setenv("COYOTE_DATA_MIRROR", "none")
+    monkeypatch.setenv("COYOTE_DATA_CACHE", str(tmp_path_factory.getbasetemp() / "no-cache"))
+
+
+@pytest.fixture
+def mirror(tmp_path, monkeypatch):
+    """A server on loopback that COYOTE_DATA_MIRROR names, and an empty cache."""
+    with serving({}) as server:
+        monkeypatch.setenv("COYOTE_DATA_MIRROR", server.address)
+        monkeypatch.setenv("COYOTE_DATA_CACHE", str(tmp_path / "cache"))
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        yield server
 
 
 @pytest.fixture

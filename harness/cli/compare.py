@@ -26,7 +26,7 @@ def main(options: Namespace, output: Output) -> int:
                 "missing" if v is None else format(v, _FORMATS[difference.figure])
                 for v in (difference.before, difference.after)
             ),
-            "REGRESSION" if difference.regression else "",
+            "REGRESSION" if difference.regression else "within the spread" if difference.within_spread else "",
             " → ".join(f"{lies:,}" for lies in (difference.lies_before, difference.lies_after) if lies is not None),
         )
         for difference in (found if len(found) <= _SHOWN else regressions)
@@ -35,6 +35,8 @@ def main(options: Namespace, output: Output) -> int:
     for change in comparison.changes:
         output.line(f"{'Not like with like' if change.changes_meaning else 'Changed'}: {change}")
     output.line(f"{len(regressions)} of {len(found)} figures got worse beyond the tolerance.")
+    if by_chance := sum(difference.within_spread for difference in found):
+        output.line(f"{by_chance} more rose for one seed, but their means stayed within the spread of the seeds.")
     for doubt in comparison.doubts:
         output.line(f"{doubt} It may hide a regression, so measure it again.")
     output.document({"verdict": comparison.verdict, "regressions": len(regressions), **asdict(comparison)})

@@ -223,9 +223,14 @@ def _show(parser: argparse.ArgumentParser) -> None:
 
 def _sweep(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", metavar="FILE", help="a *.sweep.yaml file, or a bundled sweep such as table1")
+    add(
+        "file",
+        metavar="FILE",
+        help="a *.sweep.yaml file, a bundled sweep such as leaderboard, or a sweep's folder to repeat",
+    )
     add("--out", type=Path, metavar="DIR", help="resumes if it holds this sweep (default: out/NAME)")
     add("--data", type=Path, metavar="DIR", help="the folder of the topology and demand files (default: the file's)")
+    add("--seeds", type=_typed(fields.whole), nargs="+", metavar="N", help="in place of the file's, such as 0 1 2 3 4")
     add("--jobs", type=_typed(fields.whole), metavar="N", help="local processes (default: one per core)")
     add("--scheduler", metavar="ADDRESS", help="compute on this Dask cluster instead")
     add(
@@ -257,9 +262,24 @@ def _data(parser: argparse.ArgumentParser) -> None:
     get.add_argument("--json", action="store_true", default=argparse.SUPPRESS, help=_JSON_HELP)
 
 
+def _inches(text: str, what: str) -> float:
+    per_inch = {"in": 1, "cm": 2.54, "mm": 25.4, "pt": 72.27}
+    length = text.strip()
+    if length[-2:] not in per_inch:
+        raise InputError(f'{what} "{text}" needs one of the units {", ".join(per_inch)}.')
+    inches = fields.positive(length[:-2], what) / per_inch[length[-2:]]
+    if not 2.5 <= inches <= 40:
+        raise InputError(f'{what} "{text}" must be from 2.5in to 40in, or the labels leave no room for the plot.')
+    return inches
+
+
 def _report(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", type=Path, metavar="DIR", help="the folder of a run or a sweep")
     parser.add_argument("--out", type=Path, metavar="DIR", help="write here instead")
+    add = parser.add_argument_group("figures for a paper").add_argument
+    add("--figure", metavar="NAME", help="write only this one, such as drop-rates")
+    add("--figure-width", type=_typed(_inches), metavar="LENGTH", help="such as 3.3in, 8.5cm, 85mm or 241pt")
+    add("--figure-title", metavar="TEXT", help="in place of their own; '' for none")
 
 
 def _compare(parser: argparse.ArgumentParser) -> None:
@@ -283,7 +303,7 @@ _COMMANDS: dict[str, tuple[str, Callable[[argparse.ArgumentParser], None]]] = {
     "sweep": ("Compute a grid of topologies × demands × margins × schemes.", _sweep),
     "data": ("List the public data sets with their credit and terms, or get one.", _data),
     "convert": ("Turn an archive of SNDlib traffic matrices into one table, which loads much faster.", _convert),
-    "report": ("Write the HTML report and figures from saved results.", _report),
+    "report": ("Write the HTML report, the figures and the LaTeX tables from saved results.", _report),
     "compare": ("Set two results side by side, and fail on a regression.", _compare),
     "doctor": ("Check tools, privileges and kernel features.", lambda _: None),
 }

@@ -1,36 +1,86 @@
-"""report.html and the figures, drawn from saved results alone."""
+"""report.html, the figures and the LaTeX tables, drawn from saved results alone."""
 
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from harness.results.run import Result
-from netmodel.formats.storage import write_atomically
+from netmodel import InputError
+from netmodel.errors import unknown
+from netmodel.formats.storage import write_atomically, writing
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from harness.results.sweep import SweepResult
 
+_Files = dict[str, bytes]
 
-def write_report(result: "Result | SweepResult", folder: Path) -> list[Path]:
+
+@dataclass(frozen=True)
+class FigureOptions:
+    """`width` is in inches, and an empty `title` means none. With `only`, no other file is written."""
+
+    width: float | None = None
+    title: str | None = None
+    only: str | None = None
+
+
+def write_report(result: "Result | SweepResult", folder: Path, options: FigureOptions | None = None) -> list[Path]:
     """The files written, report.html first."""
     from harness.report import pages, run_figures, sweep_figures
     from harness.report.layout import Layout
-    from harness.report.style import drawing, rendered
+    from harness.report.style import drawing
 
-    files: dict[str, bytes] = {}
-    with drawing():
+    options = options or FigureOptions()
+    with drawing(options.width):
         if isinstance(result, Result):
             layout = Layout(result.network)
-            figures = run_figures.figures(result, layout)
+            images, files = _rendered(run_figures.figures(result, layout), options)
+            if not options.only:
+                files = {"report.html": pages.run_page(result, layout, images), "loss.png": images["loss"], **files}
         else:
-            figures = sweep_figures.figures(result)
-        images = {}
-        for name, figure in figures:
-            images[name] = files[f"figures/{name}.png"] = rendered(figure, "png")
-            files[f"figures/{name}.pdf"] = rendered(figure, "pdf")
-        if isinstance(result, Result):
-            files = {"report.html": pages.run_page(result, layout, images), "loss.png": images["loss"], **files}
-        else:
-            files = {"report.html": pages.sweep_page(result, images), **files}
+            images, files = _rendered(sweep_figures.figures(result), options)
+            if not options.only:
+                files = _sweep_files(result, images, folder) | files
     for name, content in files.items():
         write_atomically(folder / name, content)
     return [folder / name for name in files]
+
+
+def _rendered(figures: Iterable[tuple[str, "Figure"]], options: FigureOptions) -> tuple[_Files, _Files]:
+    """({a figure's name: its PNG}, {a file's name: its content})"""
+    from harness.report.style import rendered, set_title
+
+    names = []
+    images = {}
+    files = {}
+    for name, figure in figures:
+        names.append(name)
+        if options.only in (None, name):
+            set_title(figure, options.title)
+            images[name] = files[f"figures/{name}.png"] = rendered(figure, "png")
+            files[f"figures/{name}.pdf"] = rendered(figure, "pdf")
+    if options.only and not images:
+        raise unknown("figure", options.only, names)
+    return images, files
+
+
+def _sweep_files(result: "SweepResult", images: _Files, folder: Path) -> _Files:
+    """The page and the LaTeX tables. An earlier sweep's tables are removed, but no file of the user's."""
+    from harness.report import latex, pages
+    from harness.results.sweep_summary import sections
+
+    tables = sections(result)
+    files = {f"tables/{titled.name}.tex": latex.latex(titled).encode() for titled in chain(*tables.values())}
+    with writing(folder / "tables"):
+        for path in folder.glob("tables/*.tex"):
+            is_ours = path.read_bytes().startswith(latex.FIRST_LINE.encode())
+            is_wanted = f"tables/{path.name}" in files
+            if is_wanted and not is_ours:
+                raise InputError("was not written by a report, and would be lost. Move it.", str(path))
+            if is_ours and not is_wanted:
+                path.unlink()
+    return {"report.html": pages.sweep_page(result, tables, images), **files}

@@ -12,6 +12,11 @@ from harness.report.views import dag_view, load_colour, utilization_view
 from harness.results import run_summary, sweep_summary
 from harness.results.run import Result, SchemeResult, all_phases
 from harness.results.sweep import SweepResult
+from harness.results.sweep_labels import Best, Titled
+from harness.results.sweep_summary import AFTER_FAILURES, LOSS, RANKING, REPLAY, WORST_CASE
+
+# Where a sweep's figures stand, unless they are about the worst case.
+_HEADINGS = {"drop-rates": LOSS, "loss": LOSS, "failures": AFTER_FAILURES, "replay": REPLAY, "score-state": REPLAY}
 
 
 def _render(template: str, images: dict[str, bytes], **values: Any) -> bytes:
@@ -19,6 +24,7 @@ def _render(template: str, images: dict[str, bytes], **values: Any) -> bytes:
         loader=jinja2.PackageLoader("harness.report"), autoescape=True, undefined=jinja2.StrictUndefined
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    environment.tests["best"] = lambda entry: isinstance(entry, Best)
     inline = {name: f"data:image/png;base64,{base64.b64encode(data).decode()}" for name, data in images.items()}
     settings = json.dumps(values["result"].settings, indent=1, ensure_ascii=False)
     return environment.get_template(template).render(images=inline, settings=settings, **values).encode()
@@ -90,7 +96,9 @@ def _split_rows(scheme: SchemeResult, destination: str) -> list[tuple[str, str, 
     ]
 
 
-def sweep_page(result: SweepResult, images: dict[str, bytes]) -> bytes:
+def sweep_page(result: SweepResult, tables: dict[str, list[Titled]], images: dict[str, bytes]) -> bytes:
+    """Under each heading, its figures and then its tables."""
+    figures = {heading: [name for name in images if _HEADINGS.get(name, WORST_CASE) == heading] for heading in tables}
     return _render(
         "sweep.html",
         images,
@@ -98,7 +106,9 @@ def sweep_page(result: SweepResult, images: dict[str, bytes]) -> bytes:
         result=result,
         meaning=sweep_summary.headline(result),
         problems=sweep_summary.problems(result),
-        tables=sweep_summary.tables(result),
-        facts={},
+        sections=[(heading, figures[heading], tables[heading]) for heading in tables],
+        ranking=RANKING,
+        seeds=result.results.seed.nunique(),
+        facts=result.inputs,
         notes=[f"{topology}: {note}" for topology, notes in result.notes.items() for note in notes],
     )

@@ -7,9 +7,12 @@ from typing import NamedTuple, TypeVar
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from harness.report.style import look, wrapped
+from harness.report.style import COLOURS, legend_below, look, width_or, wrapped
 
 MOST_PANELS = 16
+OTHERS = {"color": "#c4c4c4", "marker": "."}
+# Inches.
+_NARROWEST = 2
 # {scheme: its colour and marker}
 Looks = dict[str, dict[str, str]]
 _Content = TypeVar("_Content")
@@ -25,27 +28,44 @@ def looks_of(schemes: Iterable[str]) -> Looks:
     return {scheme: look(index) for index, scheme in enumerate(schemes)}
 
 
+def looks_of_leaders(in_order: Sequence[str], baseline: str) -> Looks:
+    """If there are more schemes than colours, only the best and the `baseline` get one. The others are grey."""
+    leaders = list(dict.fromkeys([baseline, *in_order]))[: len(COLOURS)]
+    return {scheme: OTHERS for scheme in in_order if scheme not in leaders} | looks_of(leaders)
+
+
+def legend_name(scheme: object, looks: Looks) -> str:
+    return "the other schemes" if looks[str(scheme)] is OTHERS else str(scheme)
+
+
 def panels(
-    contents: Sequence[tuple[str, _Content]], looks: Looks, draw: Callable[[Axes, _Content, Looks], None], words: Words
+    contents: Sequence[tuple[str, _Content]],
+    looks: Looks,
+    draw: Callable[[Axes, _Content, Looks], None],
+    words: Words,
+    *,
+    listing: bool = False,
 ) -> Figure:
-    """`contents` are (a panel's title, what to `draw` in it). A line with a `gid` gets that name in the legend."""
-    columns = min(len(contents), 2 if len(contents) == 4 else 4)
+    """`contents` are (a panel's title, what to `draw` in it). A line with a `gid` gets that name in the legend.
+
+    In a `listing`, the panels have a row per scheme, and only the first of those side by side names them.
+    """
+    columns = min(len(contents), {4: 2, 5: 3, 6: 3, 9: 3}.get(len(contents), 4))
+    width = width_or(max(6.5, 2.7 * columns, 8 * (columns > 1), 10 * (columns > 2)))
+    columns = max(1, min(columns, int((width - 1.5 * listing) / _NARROWEST)))
     rows = math.ceil(len(contents) / columns)
-    crowded = len(looks) > 8
-    width = max(6.5, 2.7 * columns, 8 * (columns > 1), 10 * crowded)
-    legend_columns = min(len(looks) + 1, 3 if width < 8 else 4 if width < 10 else 5)
-    panel_height = (2.1 if rows > 1 and columns > 2 else 3) * (1.3 if crowded else 1)
-    height = panel_height * rows + 0.8 + 0.22 * math.ceil(len(looks) / legend_columns)
-    figure = Figure(figsize=(width, height), layout="constrained")
+    panel_height = 0.7 + 0.17 * len(looks) if listing else min(3, max(2.1, 0.8 * width / columns))
+    figure = Figure(figsize=(width, panel_height * rows + 0.6), layout="constrained")
     entries = {}
     for index, (name, content) in enumerate(contents):
         panel = figure.add_subplot(rows, columns, index + 1)
         draw(panel, content, looks)
-        panel.set_title(wrapped(name, int(12 * width / columns), 2), fontsize=9)
-        panel.set_xlabel(words.across if index >= len(contents) - columns else "")
+        panel.set_title(wrapped(name, int(11 * (width - 0.6 - 1.2 * listing) / columns), 3), fontsize=9)
+        panel.set_xlabel(wrapped(words.across, int(13 * width / columns)) if index >= len(contents) - columns else "")
         panel.set_ylabel("" if index % columns else words.up)
+        panel.tick_params(labelleft=not (listing and index % columns))
         entries.update({line.get_gid(): line for line in panel.lines if line.get_gid()})
-    names = [wrapped(str(name), 26, 1) for name in entries]
-    figure.legend(list(entries.values()), names, loc="outside lower center", ncols=legend_columns)
+    if entries:
+        legend_below(figure, list(entries.values()), [wrapped(str(name), 30, 1) for name in entries], 5)
     figure.suptitle(words.title)
     return figure

@@ -12,7 +12,7 @@ from harness.measure.measurement import Stage
 from harness.report.layout import Layout
 from harness.report.maps import map_figure
 from harness.report.scheme_figures import comparisons
-from harness.report.style import COLOURS, look, wrapped
+from harness.report.style import COLOURS, legend_below, look, width_or, wrapped
 from harness.report.views import dag_view, utilization_view
 from harness.results.folders import safe_name
 from harness.results.run import AnyPhase, PhaseResult, Result, all_phases, stages_of
@@ -46,7 +46,7 @@ def _mapped(phase: AnyPhase) -> Sequence[Stage | PredictedStage]:
 
 def links_figure(result: Result) -> Figure:
     """Every link in every stage: measured against predicted, and their difference."""
-    figure = Figure(figsize=(8, 3.6 + 0.2 * (len(result.schemes) // 3)), layout="constrained")
+    figure = Figure(figsize=(width_or(8), 3.3), layout="constrained")
     both, difference = figure.subplots(1, 2)
     both.axline((0, 0), slope=1, color="#888", lw=0.8)
     difference.axhline(0, color="#888", lw=0.8)
@@ -68,7 +68,7 @@ def links_figure(result: Result) -> Figure:
     reach = max(1, *map(abs, difference.get_ylim()))
     difference.set(ylabel="measured − predicted, points", ylim=(-reach, reach))
     names = [wrapped(scheme.name, 28, 1) for scheme in result.schemes]
-    figure.legend(marks[::2], names, loc="outside lower center", ncols=3)
+    legend_below(figure, marks[::2], names, 3)
     return figure
 
 
@@ -76,7 +76,7 @@ def loss_figure(result: Result) -> Figure:
     """One panel per scheme: measured loss against the prediction, with phases and events marked."""
     phases = all_phases(result)
     names = [scheme.name for scheme in result.schemes if any(p.scheme == scheme.name for p in phases)]
-    figure = Figure(figsize=(8, 1.1 + 1.55 * max(len(names), 1)), layout="constrained")
+    figure = Figure(figsize=(width_or(8), 0.85 + 1.55 * max(len(names), 1)), layout="constrained")
     panels = figure.subplots(max(len(names), 1), sharex=True, sharey=True, squeeze=False)[:, 0]
     timeline = result.timeline
     top = max([0.02, *timeline.loss.dropna(), *timeline.predicted_loss])
@@ -88,7 +88,8 @@ def loss_figure(result: Result) -> Figure:
     panels[-1].set_xlabel("seconds of traffic")
     if names:
         _label_phases(panels[0], max(([p for p in phases if p.scheme == n] for n in names), key=len))
-        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+        handles, labels = panels[0].get_legend_handles_labels()
+        legend_below(figure, handles, labels, 3)
     figure.suptitle(wrapped(f"Packet loss: {result.scenario} ({result.verdict})", 80, 2))
     return figure
 
@@ -117,7 +118,7 @@ def _label_phases(panel: Axes, phases: list[AnyPhase]) -> None:
     if events:
         times = [time for time, _ in events]
         gaps = [b - a for a, b in zip([-times[0], *times], [*times, 2 * total - times[-1]], strict=True)]
-        rooms = [max(3, int(105 * min(gaps[i : i + 2]) / total)) for i in range(len(events))]
+        rooms = [max(3, int(13 * width_or(8) * min(gaps[i : i + 2]) / total)) for i in range(len(events))]
         labels = [wrapped(name, room) for (_, name), room in zip(events, rooms, strict=True)]
         axis = panel.secondary_xaxis("top")
         axis.set_xticks(times, labels, fontsize=7.5)
@@ -126,7 +127,7 @@ def _label_phases(panel: Axes, phases: list[AnyPhase]) -> None:
     axis = panel.secondary_xaxis("top")
     axis.set_xticks(
         [phase.start + phase.seconds / 2 for phase in phases],
-        [wrapped(phase.phase, max(3, int(88 * phase.seconds / total))) for phase in phases],
+        [wrapped(phase.phase, max(3, int(11 * width_or(8) * phase.seconds / total))) for phase in phases],
     )
     axis.tick_params(length=0, pad=4 + 9 * lines + 7 * bool(lines))
     axis.spines["top"].set_visible(False)

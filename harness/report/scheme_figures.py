@@ -11,7 +11,7 @@ from pandas import DataFrame
 
 from harness.report.drop_rates import POINT_COLUMNS, DropPanel, drop_rate_figure
 from harness.report.panels import MOST_PANELS, looks_of
-from harness.report.style import look, wrapped
+from harness.report.style import legend_below, look, width_or, wrapped
 from harness.results.run import AnyPhase, PhaseResult, Result, all_phases
 
 
@@ -47,7 +47,7 @@ def _drop_panel(curves: Sequence[tuple[str, float, float, float]], phases: Seque
 
 
 def _trace_figure(phases: Sequence[AnyPhase], names: Sequence[str]) -> Figure:
-    figure = Figure(figsize=(8, 5.2), layout="constrained")
+    figure = Figure(figsize=(width_or(8), 4.95), layout="constrained")
     mlu, loss = figure.subplots(2, sharex=True)
     for phase in phases:
         style = look(names.index(phase.scheme))
@@ -60,12 +60,12 @@ def _trace_figure(phases: Sequence[AnyPhase], names: Sequence[str]) -> Figure:
     for panel in (mlu, loss):
         panel.yaxis.set_major_formatter(PercentFormatter(1))
     times = [stage.time for stage in phases[0].stages]
-    shown = range(0, len(times), -(-len(times) // 4))
+    shown = range(0, len(times), -(-len(times) // int(width_or(8) / 2 + 0.5)))
     loss.set_xticks(shown, [wrapped(times[index], 16, 2) for index in shown])
     mlu.set(ylabel="MLU, of the traffic carried", ylim=(0, None))
     loss.set(ylabel="loss")
     keys = [Line2D([], [], c=look(i)["color"], marker=look(i)["marker"], mfc="none") for i in range(len(names))]
-    figure.legend(keys, [wrapped(name, 20, 1) for name in names], loc="outside lower center", ncols=5)
+    legend_below(figure, keys, [wrapped(name, 20, 1) for name in names], 5)
     marked = "marks are measured, lines predicted" if isinstance(phases[0], PhaseResult) else "predicted, not measured"
     figure.suptitle(f"{wrapped(phases[0].phase, 50, 1)}: {marked}")
     return figure

@@ -1,8 +1,10 @@
 """Two results side by side."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
+from statistics import fmean
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from harness.measure.measurement import Verdict
@@ -24,16 +26,23 @@ _PREDICTED = "predicted loss"
 
 
 class _Key(NamedTuple):
-    """The `subject` is a scheme, a phase or a cell. One with a figure at several loads or failures has `points`."""
+    """The `subject` is a scheme, a phase or a cell. One with a figure at several loads or failures has `points`.
+
+    Cells that differ only in their seed have the same `family`.
+    """
 
     subject: str
     figure: str
     point: str = ""
+    family: str = ""
 
 
 @dataclass(frozen=True)
 class Difference:
-    """One figure, of which less is better. None where a result lacks it. A ratio comes with the lies it took."""
+    """One figure, of which less is better. None where a result lacks it. A ratio comes with the lies it took.
+
+    It is `within_spread` if it rose beyond the tolerance, but its other seeds show that chance can do so.
+    """
 
     subject: str
     figure: str
@@ -42,6 +51,7 @@ class Difference:
     regression: bool
     lies_before: int | None = None
     lies_after: int | None = None
+    within_spread: bool = False
 
 
 @dataclass(frozen=True)
@@ -92,13 +102,12 @@ def compare(
         raise InputError("\n".join(["the two results do not measure the same thing:", *unlike, remedy]))
     void = {*_void(before), *_void(after)}
 
-    def worse(key: _Key) -> bool:
-        if key._replace(point="") in void or key not in old:
-            return False
-        absolute = {"loss": loss_tolerance, _PREDICTED: loss_tolerance, "failures": 0}
-        allowed = absolute.get(key.figure, old[key] * ratio_tolerance)
-        return key not in new or new[key] > old[key] + allowed
+    def allowed(figure: str, value: float) -> float:
+        return {"loss": loss_tolerance, _PREDICTED: loss_tolerance, "failures": 0}.get(figure, value * ratio_tolerance)
 
+    judged = [key for key in old if key._replace(point="") not in void]
+    worse = {key for key in judged if key not in new or new[key] > old[key] + allowed(key.figure, old[key])}
+    by_chance = worse.intersection(_within_spread({key: (old[key], new[key]) for key in judged if key in new}, allowed))
     old_lies = _lies(before)
     new_lies = _lies(after)
     figures = [
@@ -107,14 +116,33 @@ def compare(
             key.figure,
             old.get(key),
             new.get(key),
-            worse(key),
+            key in worse and key not in by_chance,
             old_lies.get(key),
             new_lies.get(key),
+            key in by_chance,
         )
         for key in {**old, **new}
     ]
     doubts = [f"The {title} result {doubt}." for title, result in both.items() for doubt in _doubts(result)]
     return Comparison(figures, changed, doubts)
+
+
+def _within_spread(pairs: Mapping[_Key, tuple[float, float]], allowed: Callable[[str, float], float]) -> Iterator[_Key]:
+    """Of these (before, after), the figures whose mean over seeds rose by no more than is allowed, plus their spread.
+
+    On another processor a search takes other turns, much as with another seed. So the *spread* is the range of the
+    earlier seeds. If all seeds rose more evenly than that, it was no chance, and the range of their rises counts.
+    """
+    families: dict[_Key, list[_Key]] = {}
+    for key in pairs:
+        if key.family:
+            families.setdefault(key._replace(subject=""), []).append(key)
+    for family, keys in families.items():
+        earlier = [pairs[key][0] for key in keys]
+        rises = [pairs[key][1] - pairs[key][0] for key in keys]
+        spread = min(max(earlier) - min(earlier), max(rises) - min(rises))
+        if len(keys) > 1 and fmean(rises) <= allowed(family.figure, fmean(earlier)) + spread:
+            yield from keys
 
 
 def _figures(result: Result | SweepResult) -> Iterator[tuple[_Key, float]]:
@@ -125,38 +153,38 @@ def _figures(result: Result | SweepResult) -> Iterator[tuple[_Key, float]]:
         inside = sum(len(phase.measurement.standing_failures) for phase in result.phases)
         yield _Key("all checks", "failures"), len(result.run_failures) + inside
         return
-    for title, row in _cells(result, result.results):
+    for cell, row in _cells(result, result.results):
         for figure, column in _SWEEP_FIGURES.items():
             if not math.isnan(row.get(column, math.nan)):
-                yield _Key(title, figure), row[column]
-    for title, row in _cells(result, rated_curves(result)):
-        yield _Key(title, _PREDICTED, _point(row)), row["loss"]
+                yield cell(figure), row[column]
+    for cell, row in _cells(result, rated_curves(result)):
+        yield cell(_PREDICTED, _point(row)), row["loss"]
     # A cell with one point in the lab has that point's loss as its own.
     if result.emulated is not None and result.emulated.duplicated(list(AXES)).any():
-        yield from ((_Key(title, "loss", _point(row)), row["loss"]) for title, row in _cells(result, result.emulated))
+        yield from ((cell("loss", _point(row)), row["loss"]) for cell, row in _cells(result, result.emulated))
     yield _Key("all cells", "failures"), result.counts.get("failed", 0)
 
 
 def _lies(result: Result | SweepResult) -> dict[_Key, int]:
     if isinstance(result, Result):
         return {_Key(scheme.name, "ratio"): scheme.lie_count for scheme in result.schemes if not scheme.paths}
-    return {
-        _Key(title, "ratio"): int(row["lies"])
-        for title, row in _cells(result, result.results)
-        if row.get("lies", -1) >= 0
-    }
+    return {cell("ratio"): int(row["lies"]) for cell, row in _cells(result, result.results) if row.get("lies", -1) >= 0}
 
 
 def _point(row: Any) -> str:
     return f", load {label(row['load'])}" + (f", {row['failure']}" if row["failure"] else "")
 
 
-def _cells(result: SweepResult, table: "pandas.DataFrame | None") -> Iterator[tuple[str, Any]]:
-    """A scheme's own budget is part of its definition, which may change, so it stays out of the title."""
+def _cells(result: SweepResult, table: "pandas.DataFrame | None") -> Iterator[tuple[Callable[..., _Key], Any]]:
+    """(what makes the key of one of its figures, the row)
+
+    A scheme's own budget is part of its definition, which may change, so it stays out of the title.
+    """
     entries = result.settings.get("schemes", ())
     own = {entry["name"] for entry in entries if isinstance(entry, dict) and "max_lies" in entry}
     for row in () if table is None else table.to_dict("records"):
-        yield cell_title({**row, "max_lies": math.inf} if row["scheme"] in own else row), row
+        labels = {**row, "max_lies": math.inf} if row["scheme"] in own else row
+        yield partial(_Key, cell_title(labels), family=cell_title({**labels, "seed": math.nan})), row
 
 
 def _void(result: Result | SweepResult) -> Iterator[_Key]:
@@ -166,11 +194,11 @@ def _void(result: Result | SweepResult) -> Iterator[_Key]:
             if phase.measurement.machine_faults or not all(stage.loss_judged for stage in phase.measurement.stages):
                 yield _Key(f"{phase.scheme}, {phase.phase}", "loss")
         return
-    for title, row in _cells(result, result.results):
+    for cell, row in _cells(result, result.results):
         if row["status"] == "invalid":
-            yield from (_Key(title, figure) for figure in (*_SWEEP_FIGURES, _PREDICTED))
+            yield from map(cell, (*_SWEEP_FIGURES, _PREDICTED))
         elif row["status"] == "inconclusive":
-            yield _Key(title, "loss")
+            yield cell("loss")
 
 
 def _doubts(result: Result | SweepResult) -> list[str]:

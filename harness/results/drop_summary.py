@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from harness.results.sweep import SweepResult
 from harness.results.sweep_columns import AVAILABILITY, AXES, MEAN_OVER_FAILURES
-from harness.results.sweep_labels import Table, label, varying
+from harness.results.sweep_labels import Seeds, Table, by_labels, label, over_seeds, printed, varying, words_over_seeds
 from scenarios.installed import NOTHING
 
 if TYPE_CHECKING:
@@ -46,13 +46,14 @@ def drop_table(result: SweepResult) -> Table:
 
 def _drop_rows(curves: "pandas.DataFrame", keys: list[str], shared: list[str], failure: str) -> Iterator[list[str]]:
     state = failure or ALL_UP
-    for _, cell in curves.groupby(list(AXES), sort=False, dropna=False):
-        first = cell.iloc[0]
-        carried = first.failure_carried if failure else first.carried
-        losses = [f"{loss:.2%}" for loss in cell.sort_values("load").loss]
-        reacts = first.reacts if failure else NOTHING
-        yield [*(label(first[key]) for key in keys), state, reacts, *losses, _or_dash(carried, ".3f")]
-    names = [LEAST if key == "scheme" else label(first[key]) if key in shared else "" for key in keys]
+    at_loads: dict[tuple[str, ...], list[Seeds]] = {}
+    for (*names, _), seeds in by_labels(curves.sort_values("load", kind="stable"), [*keys, "load"]).items():
+        at_loads.setdefault(tuple(names), []).append(seeds)
+    for cell, loads in at_loads.items():
+        carried = over_seeds(loads[0], "failure_carried" if failure else "carried", ".3f")
+        reacts = words_over_seeds(loads[0], "reacts") if failure else NOTHING
+        yield [*cell, state, reacts, *(over_seeds(seeds, "loss", ".2%") for seeds in loads), carried]
+    names = [LEAST if key == "scheme" else label(curves[key].iloc[0]) if key in shared else "" for key in keys]
     yield [*names, state, "", *(f"{loss:.2%}" for loss in curves.groupby("load").least_loss.mean()), "1.000"]
 
 
@@ -75,8 +76,8 @@ def availability_table(result: SweepResult) -> Table:
     keys = [*varying(result), "load"]
     columns = [column for column in AVAILABILITY.columns if column.heading]
     rows = [
-        [*(label(row[key]) for key in keys), *(format(row[column.name], column.format) for column in columns)]
-        for row in result.availability.to_dict("records")
+        [*names, *(printed(seeds, column) for column in columns)]
+        for names, seeds in by_labels(result.availability, keys).items()
     ]
     return [*keys, *(column.heading for column in columns)], rows
 
@@ -94,7 +95,8 @@ def measured_points(result: SweepResult) -> "pandas.DataFrame | None":
 def lab_table(result: SweepResult) -> Table:
     if (points := measured_points(result)) is None:
         return [], []
-    keys = [*varying(result), "load"]
+    # Each measurement has an interval and a verdict of its own, so seeds are not joined.
+    keys = [*varying(result), *(["seed"] if points.seed.nunique() > 1 else []), "load"]
 
     def figures(row: Any) -> list[str]:
         loss = f"{row['loss']:.2%}" + ("" if row["verdict"] == "passed" else f" ({row['verdict']})")

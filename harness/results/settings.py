@@ -10,10 +10,11 @@ from pydantic import BaseModel
 
 from harness.results.run import Result
 from harness.results.sweep import SweepResult
+from netmodel.datasets import DATA_SETS, PREFIX
 from scenarios.conventions import conventions_of
 from scenarios.formats.scenario import DemandFile, PhaseEntry, ScenarioFile, TrafficFile
-from scenarios.formats.sweep import Emulation, SweepFile, TopologyEntry
-from scenarios.inputs import DEMAND_MODELS
+from scenarios.formats.sweep import Emulation, NamedDemandFile, SweepFile, TopologyEntry
+from scenarios.inputs import DEMAND_MODELS, DRAWN_MODELS
 
 # (the setting, its value, whether figures mean something else under another value)
 _Settings = Iterator[tuple[str, object, bool]]
@@ -48,7 +49,8 @@ def changes(before: Result | SweepResult, after: Result | SweepResult) -> list[C
 
 def _by_name(result: Result | SweepResult) -> dict[str, tuple[object, bool]]:
     settings = _of_run(result) if isinstance(result, Result) else _of_sweep(result)
-    return {name: (value, changes_meaning) for name, value, changes_meaning in settings}
+    processor = {"processor": (result.environment.get("processor"), False)}
+    return {name: (value, changes_meaning) for name, value, changes_meaning in settings} | processor
 
 
 def _of_run(result: Result) -> _Settings:
@@ -69,7 +71,8 @@ def _of_run(result: Result) -> _Settings:
     yield "splitting", settings["splitting"] or "per-packet", per_flow
     if per_flow:
         yield "streams", settings["streams"], True
-    drawn = "bimodal" in (demands, *(phase.get("traffic") for phase in settings["phases"]))
+    sources = (demands, *(phase.get("traffic") for phase in settings["phases"]))
+    drawn = any(_model(source) in DRAWN_MODELS for source in sources)
     yield "seed", settings["seed"], per_flow or drawn
     yield "tolerance", result.settings.get("tolerance"), False
     for key in ("virtual_links", "max_next_hops", "max_lies", "on_failure", "daemon", "step_seconds"):
@@ -90,7 +93,12 @@ def _default_margin(demands: Any) -> int | None:
     if isinstance(demands, list):
         has_bounds = any(flow.get("max") is not None for flow in demands)
         return 1 if has_bounds else 2
-    return 2 if demands in DEMAND_MODELS else None
+    return 1 if _model(demands) == "diurnal" else 2 if _model(demands) in DEMAND_MODELS else None
+
+
+def _model(source: Any) -> object:
+    """The name of a model, if these demands or this traffic are one."""
+    return source.get("model", source.get("file")) if isinstance(source, dict) else source
 
 
 def _of_sweep(result: SweepResult) -> _Settings:
@@ -109,14 +117,18 @@ def _of_sweep(result: SweepResult) -> _Settings:
         title = f'topology "{_name(entry)}"'
         topology = _entry(entry, TopologyEntry)
         yield f"{title}, reverse_ties", topology["reverse_ties"], in_dags
+        yield f"{title}, tunnels", [topology["tunnels"], topology["paths"]], False
         # Where there is a digest of the links, it decides, and the file may have any name.
         yield f"{title}, file", topology["file"], _name(entry) not in result.links
         for own in topology["demands"] or ():
-            yield f'{title}, demands "{_name(own)}"', _traffic(own, DemandFile), True
+            yield f'{title}, demands "{_name(own)}"', _traffic(own, NamedDemandFile), True
+    for name, digest in result.inputs.items():
+        if name.startswith(PREFIX):
+            yield f"{name}, digest of its numbers", digest, True
     for name, digest in result.links.items():
         yield f'topology "{name}", digest of links', digest, True
     for entry in settings["demands"]:
-        yield f'demands "{_name(entry)}"', _traffic(entry, DemandFile), True
+        yield f'demands "{_name(entry)}"', _traffic(entry, NamedDemandFile), True
     if settings["loads"]:
         # A mean over other failures is another figure.
         yield "failures", "links" if settings["failures"] is True else settings["failures"], True
@@ -139,13 +151,15 @@ def _filled(model: type[BaseModel], written: Mapping[str, Any]) -> dict[str, Any
 
 
 def _name(entry: str | Mapping[str, Any]) -> str:
-    return entry if isinstance(entry, str) else str(entry.get("name") or entry["file"])
+    if isinstance(entry, str):
+        return entry
+    return str(entry.get("name") or NamedDemandFile.model_construct(**entry).label)
 
 
 def _entry(entry: str | Mapping[str, Any], model: type[BaseModel]) -> dict[str, Any]:
     """A file counts by its name, in whatever folder."""
     filled = _filled(model, {"file": entry} if isinstance(entry, str) else entry)
-    return {**filled, "file": PurePath(filled["file"]).name}
+    return filled | {key: PurePath(filled[key]).name for key in ("file", "hosts", "replay") if filled.get(key)}
 
 
 def _traffic(source: Any, model: type[BaseModel]) -> object:
@@ -156,6 +170,12 @@ def _traffic(source: Any, model: type[BaseModel]) -> object:
     for key, value in _entry(source, model).items():
         # JSON has made lists of the tuples.
         comparable = tuple(value) if isinstance(value, list) else value
-        if comparable != defaults[key]:
+        if comparable != defaults[key] and key not in ("name", "failures"):
             given[key] = value
+    if "model" in given:
+        given["file"] = given.pop("model")
+    # Earlier releases named a public set by its table.
+    if data := next((data for data in DATA_SETS.values() if data.table == given["file"]), None):
+        given["file"] = data.name
+        given.pop("unit", None)
     return given if len(given) > 1 else given["file"]

@@ -61,6 +61,8 @@ class SweepResult:
         A row per cell and load, if the failures have probabilities.
     emulated : DataFrame or None
         A row per cell, load and failure that was measured in the lab.
+    inputs : dict
+        {a file that the folder keeps, or a public data set: its SHA-256}
 
     Examples
     --------
@@ -86,6 +88,14 @@ class SweepResult:
     curves: "pandas.DataFrame | None" = None
     availability: "pandas.DataFrame | None" = None
     emulated: "pandas.DataFrame | None" = None
+    inputs: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def summary(self) -> "pandas.DataFrame":
+        """As summary.csv: a row per `figure` and labels but the seed, with its `mean`, `low`, `high` and `seeds`."""
+        from harness.results.seeds import summary_of
+
+        return summary_of(self)
 
     @property
     def verdict(self) -> Verdict:
@@ -161,5 +171,6 @@ def load_sweep_result(folder: PathLike) -> SweepResult:
             replay=details.pop("replay", pandas.DataFrame()),
             links=dict(document.get("links", {})),
             verdict_rules=int(document.get("verdict_rules", 1)),
+            inputs=dict(document.get("inputs", {})),
             **details,
         )

@@ -169,6 +169,15 @@ EMULATED = SweepTable(
         Column("verdict", str, required=True),
     ),
 )
+# Unlike the others, this one is made from the finished tables, and never read back.
+SUMMARY = SweepTable(
+    "summary",
+    columns=(
+        *(column for column in (*_LABELS, _BUDGET) if column.name != "seed"),
+        Column("figure", str),
+        *map(Column, ("mean", "low", "high", "seeds")),
+    ),
+)
 # These have several rows per cell, which its figures list under the table's name.
 DETAILS = (REPLAY, FAILURES, LOSSES, CURVES, AVAILABILITY, EMULATED)
 TABLES = (RESULTS, *DETAILS)

@@ -3,18 +3,38 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from itertools import takewhile
+from typing import TYPE_CHECKING
 
 from harness.results import drop_summary
+from harness.results.ranking import rankings
 from harness.results.sweep import SweepResult
-from harness.results.sweep_columns import FAILURES, RESULTS
-from harness.results.sweep_labels import Table, cell_title, label, varying
+from harness.results.sweep_columns import AXES, FAILURES, RESULTS
+from harness.results.sweep_labels import (
+    Seeds,
+    Table,
+    Titled,
+    by_labels,
+    cell_title,
+    known,
+    printed,
+    varying,
+    words_over_seeds,
+)
 
 if TYPE_CHECKING:
     import pandas
 
-FAILURES_TITLE = "Score after each failure; * where pairs lost every tunnel and took a shortest path"
-DROPS_TITLE = "Predicted drop rate at each load; `carried` is the load at 1% loss, over the best routing's"
+# The headings of the report.
+RANKING = "The ranking"
+LOSS = "Loss against load"
+AFTER_FAILURES = "Failures"
+REPLAY = "The replay"
+WORST_CASE = "The worst case"
+EACH_FAILURE = "each-failure"
+_EACH_FAILURE = "Score after each failure; * where pairs lost every tunnel and took a shortest path"
+_DROPS = "Predicted drop rate at each load; carried is the load at 1% loss, over the best routing's"
+_CUTS = "Failures that cut the network: this loss is part of every drop rate"
 # Half of the last digit of a reference with two decimals.
 _ROUNDING = 0.005 + 1e-9
 # A replay is printed as two tables, of scores and of costs.
@@ -30,7 +50,7 @@ _SCORES = (
     "pairs_outside",
 )
 _AFTER_FAILURES = ("failure_mean", "failure_max", "failure_loops", "reacts")
-_COSTS = ("lies", "tunnels", "changes", "moved", "compute_seconds", *_AFTER_FAILURES)
+_COSTS = ("lies", "tunnels", "changes", "moved", "compute_seconds", "training_seconds")
 
 
 @dataclass(frozen=True)
@@ -82,24 +102,13 @@ def problems(result: SweepResult, most: int = 20) -> list[str]:
     return found + ([f"… and {len(bad) - most} more in results.csv."] if len(bad) > most else [])
 
 
-def _printed(row: Any, name: str) -> str:
-    """A figure of results.csv. A ratio that is not exact is an upper bound."""
-    if isinstance(row[name], str):
-        return str(row[name])
-    if math.isnan(row[name]):
-        return "–"
-    bound = "≤ " if name == "ratio" and not row["exact"] else ""
-    return bound + format(row[name], RESULTS.column(name).format)
-
-
-def _by_scheme(frame: "pandas.DataFrame", keys: list[str], entry: Callable[[Any], str]) -> Table:
+def _by_scheme(frame: "pandas.DataFrame", keys: list[str], entry: Callable[[Seeds], str]) -> Table:
     """A row for each combination of `keys`, and a column per scheme."""
     keys = [key for key in keys if key != "scheme"]
     schemes = list(frame.scheme.unique())
     entries: dict[tuple[str, ...], dict[str, str]] = {}
-    for row in frame.to_dict("records"):
-        names = tuple(label(row[key]) for key in keys)
-        entries.setdefault(names, {})[row["scheme"]] = entry(row)
+    for (*names, scheme), seeds in by_labels(frame, [*keys, "scheme"]).items():
+        entries.setdefault(tuple(names), {})[scheme] = entry(seeds)
     rows = [[*names, *(texts.get(scheme, "") for scheme in schemes)] for names, texts in entries.items()]
     return [*keys, *schemes], rows
 
@@ -107,13 +116,15 @@ def _by_scheme(frame: "pandas.DataFrame", keys: list[str], entry: Callable[[Any]
 def ratio_table(result: SweepResult) -> Table:
     """A column per scheme, with the reference's ratio in brackets, and the lies after a slash."""
 
-    def entry(row: Any) -> str:
-        text: str = row["status"] if math.isnan(row["ratio"]) else _printed(row, "ratio")
-        if not math.isnan(row.get("reference", math.nan)):
-            text += f" ({_printed(row, 'reference')})"
-        if not math.isnan(row.get("lies", math.nan)):
-            text += f" / {_printed(row, 'lies')}"
-        return text
+    def entry(seeds: Seeds) -> str:
+        texts = {
+            name: printed(seeds, RESULTS.column(name))
+            for name in ("ratio", "reference", "lies")
+            if known(row.get(name, math.nan) for row in seeds)
+        }
+        text = texts.get("ratio") or words_over_seeds(seeds, "status")
+        text += f" ({texts['reference']})" if "reference" in texts else ""
+        return text + (f" / {texts['lies']}" if "lies" in texts else "")
 
     return _by_scheme(result.results, varying(result), entry)
 
@@ -141,14 +152,9 @@ def _figure_table(result: SweepResult, columns: Iterable[str], having: str) -> T
         return [], []
     cells = result.results.dropna(subset=[having])
     keys = varying(result)
-    shown = [name for name in columns if name in cells and cells[name].any()]
-    headings = [RESULTS.column(name).heading for name in shown]
-    rows = []
-    for row in cells.to_dict("records"):
-        names = [label(row[key]) for key in keys]
-        figures = [_printed(row, name) for name in shown]
-        rows.append(names + figures)
-    return keys + headings, rows if shown else []
+    shown = [RESULTS.column(name) for name in columns if name in cells and cells[name].any()]
+    rows = [[*names, *(printed(seeds, column) for column in shown)] for names, seeds in by_labels(cells, keys).items()]
+    return [*keys, *(column.heading for column in shown)], rows if shown else []
 
 
 def failure_table(result: SweepResult) -> Table:
@@ -156,11 +162,10 @@ def failure_table(result: SweepResult) -> Table:
     if result.failures is None:
         return [], []
 
-    def entry(row: Any) -> str:
-        if math.isnan(row["score"]):
+    def entry(seeds: Seeds) -> str:
+        if any(math.isnan(row["score"]) for row in seeds):
             return "loop"
-        mark = "*" if row["stranded"] else ""
-        return format(row["score"], FAILURES.column("score").format) + mark
+        return printed(seeds, FAILURES.column("score")) + "*" * any(row["stranded"] for row in seeds)
 
     failures = result.failures
     if "failure" in failures:
@@ -171,22 +176,35 @@ def failure_table(result: SweepResult) -> Table:
     return _by_scheme(failures, [*varying(result), "failure"], entry)
 
 
-def tables(result: SweepResult) -> dict[str, Table]:
-    """By title, those that have rows."""
+def sections(result: SweepResult) -> dict[str, list[Titled]]:
+    """The tables that have rows, under the headings of the report and in its order."""
     counted = "lies" in result.results and result.results.lies.notna().any()
-    replays = "replay_median" in result.results
+    after_failures = _figure_table(result, _AFTER_FAILURES, "failure_loops")
     found = {
-        DROPS_TITLE: drop_summary.drop_table(result),
-        "Failures that cut the network: this loss is part of every drop rate": drop_summary.cut_table(result),
-        "Availability, predicted": drop_summary.availability_table(result),
-        "Loss in the lab": drop_summary.lab_table(result),
-        "Performance ratio / lies" if counted else "Performance ratio": ratio_table(result),
-        "Agreement to two decimals": agreement(result),
-        "Replay: the score is each interval's MLU over its optimal MLU": replay_table(result),
-        "Replay: state, changes and failures": replay_table(result, _COSTS),
-        "After a failure: the score is the MLU over the optimal MLU": (
-            ([], []) if replays else _figure_table(result, _AFTER_FAILURES, "failure_loops")
-        ),
-        FAILURES_TITLE: failure_table(result),
+        RANKING: rankings(result),
+        LOSS: [
+            Titled("drop-rates", _DROPS, drop_summary.drop_table(result)),
+            Titled("lab", "Loss in the lab", drop_summary.lab_table(result)),
+        ],
+        AFTER_FAILURES: [
+            Titled("failures", "After a failure: the score is the MLU over the optimal MLU", after_failures),
+            Titled("cuts", _CUTS, drop_summary.cut_table(result)),
+            Titled("availability", "Availability, predicted", drop_summary.availability_table(result)),
+            Titled(EACH_FAILURE, _EACH_FAILURE, failure_table(result)),
+        ],
+        REPLAY: [
+            Titled("replay", "Replay: the score is each interval's MLU over its optimal MLU", replay_table(result)),
+            Titled("costs", "Replay: state, changes and time", replay_table(result, _COSTS)),
+        ],
+        WORST_CASE: [
+            Titled("ratios", "Performance ratio / lies" if counted else "Performance ratio", ratio_table(result)),
+            Titled("agreement", "Agreement to two decimals", agreement(result)),
+        ],
     }
-    return {title: table for title, table in found.items() if table[1]}
+    return {heading: [_aligned(one) for one in tables if one.table[1]] for heading, tables in found.items()}
+
+
+def _aligned(titled: Titled) -> Titled:
+    """The labels at the start of its rows are text."""
+    labels = takewhile((*AXES, "load", "failure", "state", "who reacts").__contains__, titled.table[0])
+    return titled._replace(names=max(titled.names, len(list(labels))))

@@ -1,6 +1,7 @@
 """Run a sweep: compute the cells that are not saved yet, and write the tables."""
 
 import time
+from collections.abc import Iterable
 from contextlib import closing
 from dataclasses import replace
 from datetime import timedelta
@@ -10,8 +11,10 @@ from harness.lab import machine
 from harness.report import write_report
 from harness.results import folders
 from harness.results.sweep import SweepResult, load_sweep_result
+from harness.sweep.inputs import check_unchanged, sweep_file
 from harness.sweep.store import SweepStore
 from harness.sweep.workers import DaskWorkers, LocalWorkers, Workers
+from netmodel import InputError
 from netmodel.formats.storage import PathLike
 from optimizer.clock import Progress, cores, silent
 from scenarios.cells import Cell
@@ -30,6 +33,7 @@ def run_sweep(
     scheduler: str | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
+    seeds: Iterable[int] | None = None,
 ) -> SweepResult:
     """Run a sweep, and write its tables and report.
 
@@ -38,7 +42,7 @@ def run_sweep(
     Parameters
     ----------
     sweep : str or path-like
-        A sweep file, or the name of a bundled sweep.
+        A sweep file, the name of a bundled sweep, or the folder of an earlier sweep, to repeat it.
     out : str or path-like
         The folder for the result. Cells that it already holds are not computed again.
     data : str or path-like, optional
@@ -51,6 +55,8 @@ def run_sweep(
         Let the tables of a sweep with another name be replaced, and repeat cells that failed a check in the lab.
     progress : callable, optional
         Called with a line of text at each step.
+    seeds : iterable of int, optional
+        In place of the sweep's own.
 
     Returns
     -------
@@ -62,7 +68,7 @@ def run_sweep(
     InputError
         If the sweep is wrong, or `out` is in use or holds another result.
     MachineError
-        If the sweep emulates and this machine cannot.
+        If the sweep emulates and this machine cannot, or a public data set cannot be fetched.
 
     Examples
     --------
@@ -74,7 +80,12 @@ def run_sweep(
     >>> sweep.verdict
     'passed'
     """
-    grid = Sweep(sweep, data)
+    file = sweep_file(sweep)
+    if file is not sweep and data:
+        raise InputError("keeps its own inputs, so it takes no folder of data.", str(sweep))
+    grid = Sweep(file, data, None if seeds is None else list(seeds))
+    if file is not sweep:
+        check_unchanged(Path(sweep), grid)
     folder = Path(out)
     store = SweepStore(folder, grid, overwrite)
     store.check_usable()
@@ -89,6 +100,7 @@ def run_sweep(
         finally:
             store.write_tables()
         result = load_sweep_result(folder)
+        store.write_summary(result)
         (progress or silent)("drawing the report")
         write_report(result, folder)
     return result

@@ -1,4 +1,4 @@
-"""A sweep's folder: a file per finished cell, the tables made from them, and sweep.json."""
+"""A sweep's folder: each finished cell's figures and routing, the tables made from them, and sweep.json."""
 
 import csv
 import json
@@ -10,8 +10,9 @@ from pathlib import Path
 
 from harness.lab import machine
 from harness.results.run import VERDICT_RULES
-from harness.results.sweep import SWEEP_FILE
-from harness.results.sweep_columns import RESULTS, TABLES, Feature
+from harness.results.sweep import SWEEP_FILE, SweepResult
+from harness.results.sweep_columns import RESULTS, SUMMARY, TABLES, Feature
+from harness.sweep.inputs import INPUTS, keep_inputs
 from netmodel import InputError
 from netmodel.formats.storage import Document, read_document, replacing, to_json, write_document
 from netmodel.formats.table import protect
@@ -26,21 +27,28 @@ class SweepStore:
         self._overwrite = overwrite
         self._just_failed: set[str] = set()
         self._links: dict[str, str] = {}
+        self._inputs: dict[str, str] = {}
         self._started = datetime.now(UTC).isoformat(timespec="seconds")
 
     def check_usable(self) -> None:
         folder = self._folder
+        if _is_foreign(folder / SUMMARY.file):
+            raise InputError(
+                f"holds a {SUMMARY.file} that no sweep wrote. Move it, or choose another folder.", str(folder)
+            )
         if (folder / SWEEP_FILE).exists():
             name = read_document(folder / SWEEP_FILE).get("name")
             if name != self._sweep.name and not self._overwrite:
                 raise InputError(f'holds the sweep "{name}". Choose another folder, or add --force.', str(folder))
             return
         tables = [table.file for table in TABLES]
-        for name in (*tables, "report.html", "figures", "cells", "result.json"):
+        for name in (*tables, "report.html", "figures", "cells", INPUTS, "result.json"):
             if (folder / name).exists():
                 raise InputError(f"holds a {name} that no sweep wrote. Choose another folder.", str(folder))
 
     def begin(self) -> None:
+        self._inputs = keep_inputs(self._sweep, self._folder)
+        (self._folder / SUMMARY.file).unlink(missing_ok=True)
         self._describe({"pending": self._sweep.size}, {})
 
     def is_settled(self, key: str) -> bool:
@@ -101,6 +109,13 @@ class SweepStore:
                         write(row | detail)
         self._describe(counts, notes)
 
+    def write_summary(self, result: SweepResult) -> None:
+        import pandas
+
+        with _row_writer(self._folder / SUMMARY.file, SUMMARY.header(())) as write:
+            for row in result.summary.to_dict("records"):
+                write({str(name): value for name, value in row.items() if pandas.notna(value)})
+
     def _describe(self, counts: dict[str, int], notes: dict[str, list[str]]) -> None:
         settings = self._sweep.settings
         lab = settings.emulate
@@ -114,9 +129,18 @@ class SweepStore:
             "counts": counts,
             "notes": notes,
             "links": self._links,
+            "inputs": self._inputs,
             "verdict_rules": VERDICT_RULES,
         }
         write_document(self._folder / SWEEP_FILE, document)
+
+
+def _is_foreign(summary: Path) -> bool:
+    """Earlier releases wrote none, so one in a sweep's folder may be the user's."""
+    if not summary.is_file():
+        return False
+    with summary.open(encoding="utf-8", errors="replace") as file:
+        return file.readline().strip() != ",".join(SUMMARY.header(()))
 
 
 def _features(sweep: Sweep) -> set[Feature]:

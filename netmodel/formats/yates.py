@@ -31,7 +31,9 @@ def read_yates(text: Text, network: Network, unit: float, hosts_file: Path, note
         raise InputError("a demand is too large.")
     squares = rows.reshape(len(rows), len(columns), -1) * unit
     rates = np.zeros((len(rows), *network.remote.shape))
-    np.add.at(rates, (slice(None), network.owners[columns, None], np.array(columns)), squares)
+    for position, column in enumerate(columns):
+        # Hosts of one router add up.
+        rates[:, network.owners[column], columns] += squares[:, position]
     if lacking := [name for index, name in enumerate(network.destinations) if index not in columns]:
         notes.append(f"missing hosts: there is no traffic from or to {listing(lacking)}")
     return in_time_order(network, rates, [], notes)

@@ -25,9 +25,9 @@ HISTORY = 12
 _HIDDEN = (128,) * 4
 _BATCH = 32
 _RATE = 1e-3
-# The authors feed Gbit/s, which only happens to suit their networks. Here an input's root mean square is this, which
-# was chosen on the fitted halves of Abilene and GEANT.
-_INPUT_SIZE = 0.1
+# The authors feed Gbit/s, which only happens to suit their networks. Here an input's root mean square is this. On the
+# fitted halves of the leaderboard's series, sizes from 0.01 to 1 differ by less than seeds do.
+_INPUT_SIZE = 0.3
 # With Adam's moments and the gradient, these take 16 bytes each.
 _MOST_WEIGHTS = 100_000_000
 # Training is in single precision. A test of the gradient needs double.

@@ -66,11 +66,13 @@ class FixedTunnels:
 
     def utilization(self, traffic: _Values) -> _Values:
         """[resource, ...] for `traffic` on each path, up to one factor."""
-        return self._loads[1] @ traffic
+        utilization: _Values = self._loads[1] @ traffic
+        return utilization
 
     def costs(self, prices: _Values) -> _Values:
         """[path, ...] the cost of one unit of traffic, if a unit of each resource's utilization has these `prices`."""
-        return self._loads[0] @ prices
+        costs: _Values = self._loads[0] @ prices
+        return costs
 
     def pair_sums(self, values: _Values) -> _Values:
         """For each path, the sum over those of its pair."""

@@ -13,6 +13,11 @@ topologies:
       - {name: with noise, file: data/geant-2005, fit: 0.5, noise: 3, failures: false}
   - name: Pods
     file: data/meta-pod-b
+    # Each pair has seven paths of at most two hops. With their usual three or four, tunnels could not compete.
+    tunnels: ksp
+    paths: 7
+    # This series names no times, so it has no hours or days.
+    skip: [coyote-fit daily, coyote-fit 6-hourly]
     demands:
       - {name: as measured, file: data/meta-pod-b, fit: 0.5}
 failures: true
@@ -25,7 +30,8 @@ schemes:
   - coyote
   - coyote-plus
   - coyote-fit
-  - {name: coyote-fit daily, scheme: coyote-fit, every: 288, window: 288}
+  - {name: coyote-fit daily, scheme: coyote-fit, every: 1d, window: 3d}
+  - {name: coyote-fit 6-hourly, scheme: coyote-fit, every: 6h, window: 1d}
   - {name: coyote-fit repaired, scheme: coyote-fit, on_failure: precomputed}
   - coyote-resilient
   - {name: coyote-resilient repaired, scheme: coyote-resilient, on_failure: precomputed}
@@ -41,8 +47,9 @@ schemes:
   - smore
   - {name: smore re-solved, scheme: smore, on_failure: precomputed}
   - hedged
-  # These four use the tunnels of smore, so that only their methods differ.
+  # These use the tunnels of smore, so that only their methods differ.
   - {name: dote, options: {tunnels: raecke}}
   - {name: dote blind, scheme: dote, options: {tunnels: raecke, blind: true}}
   - {name: figret, scheme: dote, options: {tunnels: raecke, penalty: 0.03}}
   - follow
+  - {name: follow re-solved, scheme: follow, on_failure: precomputed}

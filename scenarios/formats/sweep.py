@@ -137,6 +137,12 @@ class TopologyEntry(Section):
     reverse_ties: bool = False
     demands: Annotated[list[DemandsSource], Field(min_length=1)] | None = None
     """Its own, in place of the sweep's."""
+    skip: list[Name] = []
+    """The schemes that are left out on this topology."""
+    tunnels: Name | None = None
+    """For every built-in scheme that has this option, in place of its own: ksp, raecke, disjoint or a file."""
+    paths: Annotated[Whole, Field(ge=1, le=16)] | None = None
+    """The paths per pair of those schemes, in place of their own."""
 
     @property
     def label(self) -> str:

@@ -115,3 +115,18 @@ def test_a_trace_plays_as_one_phase_while_schemes_adapt(cli, write, coyote_folde
         .startswith("scheme,phase,source,target,sent,received,predicted_loss\n")
     )
     assert (coyote_folder / "out/figures/trace-1.png").exists()
+
+
+@pytest.mark.emulation
+@pytest.mark.long
+def test_follow_passes_a_trace(cli, write, coyote_folder):
+    write("links.csv", "source,target,capacity\na,b,2M\nb,c,2M\na,c,2M\nc,d,2M\nb,d,2M\n")
+    write(
+        "day.scenario.yaml",
+        "topology: links.csv\ndemands: {model: diurnal, intervals: 100, fit: 0.96}\nschemes: [follow]\n"
+        "phases: [{name: day, seconds: auto, load: 0.9, traffic: {file: diurnal, from: 20000103-0800}}]\n",
+    )
+    ran = cli("run", "day.scenario.yaml", "--out", coyote_folder / "out")
+    assert ran.status == 0, ran.out + ran.err
+    (phase,) = load_result(coyote_folder / "out").phases
+    assert len(phase.measurement.stages) == 4

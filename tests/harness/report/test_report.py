@@ -48,6 +48,8 @@ def test_stored_results_keep_opening(cli, folder):
     report = cli("report", folder, "--out", "again", "--json").json
     assert report["verdict"] == "passed"
     starts = {".html": b"<!DOCTYPE", ".png": b"\x89PNG", ".pdf": b"%PDF"}
+    if (folder / "sweep.json").exists():
+        starts[".tex"] = b"% Written by coyote-te"
     assert {Path(name).suffix for name in report["files"]} == set(starts)
     assert all(Path(name).read_bytes().startswith(starts[Path(name).suffix]) for name in report["files"])
     assert cli("compare", folder, folder).status == 0
@@ -86,9 +88,9 @@ def test_a_sweeps_filter_works(cli, opened):
         "ratio-virtual-links",
         "stretch",
     }
-    everything = page.locator("tbody tr:visible").count()
+    everything = page.locator(".details tbody tr:visible").count()
     page.fill("#filter", "nsfnet")
-    assert page.locator("tbody tr:visible").count() == everything / 2
+    assert page.locator(".details tbody tr:visible").count() == everything / 2
 
 
 @pytest.mark.parametrize("name", ["topozoo/Geant2009", "sndlib/janos-us"])

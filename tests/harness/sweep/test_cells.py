@@ -96,7 +96,7 @@ def test_a_sweep_says_how_many_cells_agree_with_its_reference(sweep, write):
     }
     words = "2 of 4 agree with the reference to two decimals: 1 lower, 1 higher, 1 more not in the reference."
     assert words in sweep(keys).out
-    assert words in sweep_page(load_sweep_result("out"), {}).decode()
+    assert words in sweep_page(load_sweep_result("out"), {}, {}).decode()
 
 
 @pytest.mark.parametrize("rows", ["", "other.csv,2,2\n"])
@@ -201,7 +201,7 @@ def test_stored_columns_keep_their_places_and_unwanted_tables_go(sweep, write, o
 
     assert sweep("").status == 0
     assert header("results.csv").startswith(f"{labels},ratio,exact,stretch,status,error,key,lies,tunnels,max_lies")
-    assert [path.name for path in Path("out").glob("*.csv")] == ["results.csv"]
+    assert {path.name for path in Path("out").glob("*.csv")} == {"results.csv", "summary.csv"}
 
 
 def test_a_table_without_a_required_column_is_refused(sweep, cli):

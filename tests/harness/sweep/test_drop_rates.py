@@ -141,7 +141,7 @@ def test_a_sweep_without_a_series_writes_losses_scores_and_the_figure(sweep):
     curve = result.curves[(result.curves.scheme == "ecmp") & (result.curves.failure == "")]
     assert len(curve) > 10
     assert list(curve.loss) == pytest.approx([max(0, 1 - 0.5 / load) for load in curve.load])
-    headings, rows = sweep_summary.tables(result)[sweep_summary.DROPS_TITLE]
+    headings, rows = sweep_summary.sections(result)[sweep_summary.LOSS][0].table
     assert headings[-5:] == ["state", "who reacts", "at 0.4", "at 0.8", "carried"]
     assert rows[-1][2:] == ["least possible", "mean over failures", "", "6.25%", "34.38%", "1.000"]
     assert "c – d" in ran.out and "25.00%" in ran.out and "time with no loss" in " ".join(ran.out.split())

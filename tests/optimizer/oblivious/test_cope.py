@@ -3,7 +3,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from netmodel import InputError, MatrixSet, bimodal, gravity, no_knowledge, share_capacity
+from netmodel import InputError, Matrix, MatrixSet, bimodal, gravity, no_knowledge, share_capacity
 from optimizer import lower_bound, optimize, utilization, worst_case
 from optimizer.oblivious import envelope as search
 from optimizer.scheme import Scheme
@@ -98,3 +98,15 @@ def test_without_time_there_is_still_a_routing():
 def test_an_impossible_envelope_is_refused(envelope):
     with pytest.raises(InputError, match='option "envelope" of "cope"'):
         cope(kite(), gravity(kite()), envelope)
+
+
+def test_with_the_relative_objective_a_quiet_matrix_counts_as_much_as_the_peak():
+    # The peak fills the one link of d, whatever the routing. Only a → c has a choice, and is best split evenly.
+    network = duplex(("a", "b", 1), ("b", "c", 1), ("a", "c", 1), ("c", "d", 1))
+    quiet = Matrix.from_flows(network, {("a", "c"): 0.01})
+    past = MatrixSet([Matrix.from_flows(network, {("d", "c"): 1}), quiet.scaled(0), quiet])
+    scores = {}
+    for objective in ("absolute", "relative"):
+        routing = optimize(network, past, "cope", options={"objective": objective}).routing
+        scores[objective] = max(utilization(routing, quiet).values()) / 0.005
+    assert scores["relative"] < 1.01 < 1.2 < scores["absolute"]

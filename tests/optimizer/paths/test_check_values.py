@@ -9,7 +9,7 @@ import pytest
 from benchmarks.two_segment import NETWORKS, plain_mlu
 from netmodel import load_demands, load_network
 from optimizer.clock import Clock
-from optimizer.paths.candidates import Candidates
+from optimizer.paths.candidates import Candidates, FixedTunnels
 from optimizer.paths.tunnels import pair_demands
 from tests.optimizer.paths.loads import mlu, run
 
@@ -38,7 +38,7 @@ def paths(data, week):
 
 
 def replayed(week, optima, paths, spread, window, **options):
-    program, rates, scores = Candidates(week.network, paths, spread).program, week.rates, []
+    program, rates, scores = Candidates(FixedTunnels(week.network, paths), spread).program, week.rates, []
     for now in range(12, len(rates)):
         forecast = pair_demands(week.network, rates[now - window : now].max(axis=0))
         shares = program.split(forecast, Clock(), **options).shares
@@ -47,7 +47,7 @@ def replayed(week, optima, paths, spread, window, **options):
 
 
 def test_the_path_program_reaches_figrets_optima(week, optima, paths):
-    program = Candidates(week.network, paths).program
+    program = Candidates(FixedTunnels(week.network, paths)).program
     series = [pair_demands(week.network, rates) for rates in week.rates]
     reached = [program.mlu(program.split(demands, Clock(), shortest=False).shares, demands) for demands in series]
     assert len(reached) == 677
@@ -78,7 +78,7 @@ def test_hedging_equals_its_plain_program(week, paths):
         names = [network.routers[router] for router in path]
         crossed[list(map(network.index_of_link, names, names[1:])), column] = 1
     narrowest = np.where(crossed, network.capacities[:, None], np.inf).min(axis=0).reshape(-1, 3)
-    shares, candidates = cp.Variable(narrowest.shape, nonneg=True), Candidates(network, paths, 0.5)
+    shares, candidates = cp.Variable(narrowest.shape, nonneg=True), Candidates(FixedTunnels(network, paths), 0.5)
     most = cp.Variable()
     limits = [cp.sum(shares, axis=1) == 1, shares <= narrowest / (0.5 * narrowest.sum(axis=1, keepdims=True))]
     for matrix in week.matrices[::100]:
