@@ -1,4 +1,4 @@
-"""The scheme joins the bundled leaderboard, here on GEANT's week and beside ECMP alone."""
+"""The example's sweep, here on GEANT's week and beside ECMP alone."""
 
 import os
 import shutil

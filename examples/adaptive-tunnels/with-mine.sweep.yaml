@@ -1,26 +1,12 @@
-description: The leaderboard with a scheme of your own. Run it with --force in the folder of that sweep, and only this scheme is computed.
+description: A scheme of your own beside four of the leaderboard, on two of its networks.
 topologies:
-  - name: Abilene
-    file: abilene-links.csv
-    demands: [{name: 2004-03-01 to 14, file: abilene-20040301-20040314-mbps.csv.gz, unit: Mbit/s, fit: 0.5}]
-  - name: GEANT
-    file: geant-links.csv
-    demands: [{name: 2005-08-24 to 31, file: geant-20050824-20050831-mbps.csv.gz, unit: Mbit/s, fit: 0.5}]
+  - {name: Abilene, file: data/abilene-2004, demands: [{file: data/abilene-2004, fit: 0.5}]}
+  - {name: GEANT, file: data/geant-2005, demands: [{file: data/geant-2005, fit: 0.5}]}
 failures: true
+loads: [0.8, 1, 1.2]
 schemes:
   - ecmp
-  - ecmp-tuned
-  - base
-  - coyote
-  - coyote-plus
   - coyote-fit
-  - {name: coyote-fit daily, scheme: coyote-fit, every: 1d, window: 3d}
-  - ksp
-  - raecke
-  - oblivious
-  - cope
-  - two-segment
-  - predicted
   - smore
-  - hedged
+  - follow
   - {name: two paths, function: "two_paths:route", every: 1h, window: 1h}
