@@ -18,7 +18,7 @@ _SEEDS = [0, 1, 2, 3, 4]
 _DETAILS = ("replay_p99", "ratio", "failure_mean", "failure_max", "carried", "failure_carried")
 _COSTS = ("lies", "tunnels", "moved", "compute_seconds", "training_seconds")
 # The README shows these beside the winners.
-_ALWAYS_SHOWN = ("ecmp", "coyote-fit", "coyote-resilient repaired")
+_ALWAYS_SHOWN = ("ecmp", "coyote-fit 6-hourly", "coyote-resilient repaired", "smore re-solved")
 _SETS = {"Abilene": "data/abilene-2004", "GEANT": "data/geant-2005", "Pods": "data/meta-pod-b"}
 
 
@@ -88,8 +88,13 @@ def _winners(ranked: dict[str, tuple[list[str], list[list[str]]]]) -> str:
     columns = dict(sorted(columns.items()))
     # Of schemes that tie, the one that ranks first stands for all.
     winners = [next(name for name, entry in column.items() if isinstance(entry, Best)) for column in columns.values()]
-    shown = dict.fromkeys([*_ALWAYS_SHOWN, *winners, "least possible"])
-    return table(["Scheme", *columns], ([name, *(column[name] for column in columns.values())] for name in shown))
+    rows = []
+    for name in dict.fromkeys([*_ALWAYS_SHOWN, *winners, "least possible"]):
+        # With all links up, a scheme that would recover has the figures of the one that would not.
+        plain = name.removesuffix(" repaired").removesuffix(" re-solved")
+        rows.append([name, *(column.get(name) or column[plain] for column in columns.values())])
+    names = [row[0] for row in rows]
+    return table(["Scheme", *columns], (row for row in rows if f"{row[0]} re-solved" not in names))
 
 
 def learned(bench: Bench) -> str:

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from harness.report.style import COLOURS, legend_below, look, width_or, wrapped
 
 MOST_PANELS = 16
-OTHERS = {"color": "#c4c4c4", "marker": "."}
+OTHERS = {"color": "#c4c4c4", "marker": "o"}
 # Inches.
 _NARROWEST = 2
 # {scheme: its colour and marker}

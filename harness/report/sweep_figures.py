@@ -32,7 +32,8 @@ def figures(result: SweepResult) -> Iterator[tuple[str, Figure]]:
         return
     listed = list(cells.scheme.unique())
     in_order = list(dict.fromkeys([*schemes_in_order(result), *listed]))
-    looks = looks_of(listed) if len(listed) <= len(COLOURS) + 1 else looks_of_leaders(in_order, listed[0])
+    crowded = len(listed) > len(COLOURS) + 1
+    looks = looks_of_leaders(in_order, listed[0]) if crowded else looks_of(listed)
     # A listing has the schemes in the order of the ranking.
     ranked = {scheme: looks[scheme] for scheme in in_order}
     finest = _largest_budget(cells[cells.virtual_links == cells.virtual_links.max()])
@@ -43,6 +44,11 @@ def figures(result: SweepResult) -> Iterator[tuple[str, Figure]]:
     yield from _failures(result, _at_one_margin(finest), ranked)
     if not result.replay.empty:
         yield from _replays(result, looks)
+    if crowded:
+        # Other schemes lead in the worst case than on the replayed traffic.
+        by_ratio = list(cells.groupby("scheme", sort=False).ratio.mean().sort_values().index)
+        looks = looks_of_leaders(by_ratio, listed[0])
+        ranked = {scheme: looks[scheme] for scheme in by_ratio}
     yield from _by_limits(_at_one_margin(cells), looks)
     yield "ratio-margin", _by_margin(finest, ranked, "ratio", "Performance ratio", _RATIO)
     yield "stretch", _by_margin(finest, ranked, "stretch", "Path stretch", "hops relative to ECMP")

@@ -5,7 +5,7 @@ no case outweighs the others by its scale. Figures that are printed alike tie.
 """
 
 import statistics
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -49,23 +49,45 @@ def usual_load(result: SweepResult) -> float | None:
 
 
 def rankings(result: SweepResult) -> list[Titled]:
-    return [ranking.titled() for ranking in _rankings(result)]
+    return [ranking.titled() for ranking in _rankings(result, _twins(result))]
 
 
 def schemes_in_order(result: SweepResult) -> list[str]:
     """The best first, by their mean rank in all the rankings."""
     ranks: dict[str, list[float]] = {}
-    for ranking in _rankings(result):
+    for ranking in _rankings(result, ()):
         for (scheme, *_), rank in ranking.mean_ranks.items():
             ranks.setdefault(scheme, []).append(rank)
     return sorted(ranks, key=lambda scheme: statistics.fmean(ranks[scheme]))
 
 
-def _rankings(result: SweepResult) -> Iterator["_Ranking"]:
+def _twins(result: SweepResult) -> list[str]:
+    """The schemes that differ from an earlier one only in how they react to a failure."""
+    seen = []
+    twins = []
+    skipped = [
+        name
+        for entry in result.settings.get("topologies", ())
+        if isinstance(entry, dict)
+        for name in entry.get("skip", ())
+    ]
+    for written in result.settings.get("schemes", ()):
+        entry = {"name": written} if isinstance(written, str) else written
+        definition = {"scheme": entry["name"], **entry, "name": None, "on_failure": None}
+        if definition in seen and entry.get("on_failure"):
+            twins.append(entry["name"])
+        elif entry["name"] not in skipped:
+            seen.append(definition)
+    return twins
+
+
+def _rankings(result: SweepResult, twins: Collection[str]) -> Iterator["_Ranking"]:
+    """While all links are up, `twins` would only repeat a row."""
     cells = cell_figures(result)
     for measure in _measures(result):
-        if measure.column in cells and cells[measure.column].notna().any():
-            yield _Ranking(cells, varying(result), measure)
+        shown = cells if measure.after_failure else cells[~cells.scheme.isin(twins)]
+        if measure.column in shown and shown[measure.column].notna().any():
+            yield _Ranking(shown, varying(result), measure)
 
 
 def _measures(result: SweepResult) -> Iterator[_Measure]:

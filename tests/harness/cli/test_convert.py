@@ -16,7 +16,7 @@ def archive(write):
 def test_the_chosen_times_become_one_table(cli, archive):
     assert cli("convert", archive, "--from", "20240101-0015", "-o", "series.csv.gz", "--json").json["matrices"] == 2
     network = load_network(SAMPLE)
-    assert load_demands("series.csv.gz", network, unit="Mbit/s").matrices == (load_demands(SAMPLE, network),) * 2
+    assert load_demands("series.csv.gz", network).matrices == (load_demands(SAMPLE, network),) * 2
 
 
 @pytest.mark.parametrize(("time", "message"), [("20230101-0000", "of those times"), ("2024-01-01", "is no time like")])

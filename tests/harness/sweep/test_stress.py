@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from harness import load_sweep_result
+from harness.results.ranking import rankings
 from netmodel import load_routing
 from scenarios.sweep import Sweep
 
@@ -134,3 +135,16 @@ def test_seeds_from_the_command_line_are_kept_and_a_scheme_that_draws_nothing_ru
     results = load_sweep_result("again").results
     assert (list(results.seed), list(results.groupby("scheme").key.nunique())) == ([3, 4, 3, 4], [1, 2])
     assert unreported("{topologies: [links.csv]}", "out", "--seeds", 3, 3).status == 2
+
+
+def test_a_scheme_that_only_recovers_otherwise_is_ranked_only_after_a_failure(unreported):
+    again = "{name: again, scheme: smore, on_failure: precomputed}"
+    other = "{name: other, scheme: smore, paths: 1, on_failure: precomputed}"
+    assert (
+        unreported(
+            f"{{topologies: [links.csv], schemes: [smore, {again}, {other}], loads: [1], failures: true}}"
+        ).status
+        == 0
+    )
+    ranked = {each.name: {row[0] for row in each.table[1][:-1]} for each in rankings(load_sweep_result("out"))}
+    assert (ranked["ranking-loss"], ranked["ranking-failures"]) == ({"smore", "other"}, {"smore", "again", "other"})
