@@ -18,6 +18,7 @@ BENCHMARKS = {
     "race": "solvers",
     "scale": "solvers",
     "loads": "loads",
+    "optima": "loads",
     "reorienting": "schemes",
     "rounding": "schemes",
     "budget": "budget",

@@ -76,6 +76,13 @@ def second_release() -> Iterator[Path]:
         yield Path(folder)
 
 
+def printed_by(source: Path, program: str, *arguments: object) -> list[float]:
+    """The numbers that a Python program prints, on one thread, with our packages taken from `source`."""
+    environment = {**os.environ, "PYTHONPATH": str(source), "OPENBLAS_NUM_THREADS": "1", "COYOTE_THREADS": "1"}
+    printed = subprocess.check_output([sys.executable, "-P", "-c", program, *map(str, arguments)], env=environment)
+    return [float(word) for word in printed.split()]
+
+
 def peak_megabytes(process: "subprocess.Popen[bytes]") -> dict[int, float]:
     """Wait for the process to end, and give its and its children's peak memory by process id.
 

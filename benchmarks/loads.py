@@ -1,14 +1,11 @@
-"""The link loads of one matrix on large networks, against the second release."""
+"""Link loads, the optimal MLU and the worst case on large networks, against the second release."""
 
-import os
-import subprocess
-import sys
 from pathlib import Path
 from statistics import median
 
 import numpy as np
 
-from benchmarks.common import PROJECT, Bench, log, second_release, table
+from benchmarks.common import PROJECT, Bench, coyote, log, printed_by, second_release, table
 
 _NETWORKS = ("gabriel/100/0", "gabriel/200/0", "gabriel/400/0")
 _RUNS = 3
@@ -25,6 +22,23 @@ start = time.process_time()
 loads = utilization(routing, matrix)
 print(time.process_time() - start, *loads.values())
 """
+# A smaller network goes first, so that neither version pays for its imports or for compiling.
+_EXACT = """
+import sys, time
+from netmodel import gravity, load_network
+from optimizer import ecmp, optimal_mlu, worst_case
+
+def work(network):
+    if sys.argv[1] == "optimal_mlu":
+        return optimal_mlu(gravity(network))
+    return worst_case(ecmp(network), gravity(network).within(2)).ratio
+
+work(load_network("gabriel/100/0" if sys.argv[1] == "optimal_mlu" else "sndlib/germany50"))
+network = load_network(sys.argv[2])
+start = time.process_time()
+value = work(network)
+print(time.process_time() - start, value)
+"""
 
 
 def loads(bench: Bench) -> str:
@@ -35,7 +49,7 @@ def loads(bench: Bench) -> str:
 
 def _row(network: str, peer: Path) -> tuple[str, ...]:
     # [run, version, (seconds, the utilization of each link…)]
-    runs = np.array([[_measure(source, network) for source in (peer, PROJECT)] for _ in range(_RUNS)])
+    runs = np.array([[printed_by(source, _TIMED, network) for source in (peer, PROJECT)] for _ in range(_RUNS)])
     theirs = median(runs[:, 0, 0])
     ours = median(runs[:, 1, 0])
     difference = np.abs(runs[:, 1, 1:] / runs[:, 0, 1:] - 1).max()
@@ -44,7 +58,18 @@ def _row(network: str, peer: Path) -> tuple[str, ...]:
     return row
 
 
-def _measure(source: Path, network: str) -> list[float]:
-    environment = {**os.environ, "PYTHONPATH": str(source), "OPENBLAS_NUM_THREADS": "1"}
-    printed = subprocess.check_output([sys.executable, "-P", "-c", _TIMED, network], env=environment)
-    return [float(word) for word in printed.split()]
+def optima(bench: Bench) -> str:
+    rows = []
+    with second_release() as peer:
+        for work, name in (("optimal_mlu", "Interoute"), ("optimal_mlu", "Cogentco"), ("worst_case", "Interoute")):
+            file = bench.data / f"zoo/{name}.graphml"
+            (theirs, expected), (ours, found) = (printed_by(source, _EXACT, work, file) for source in (peer, PROJECT))
+            times = f"{theirs:.1f} s", f"{ours:.2f} s", f"{theirs / ours:.0f}×"
+            rows.append((f"`{work}` on {name}", *times, f"{abs(found / expected - 1):.0e}"))
+            log(rows[-1])
+    kdl = coyote("optimize", bench.data / "zoo/Kdl.graphml", "--scheme", "ecmp", "--margin", 1)
+    return (
+        f"{table(('Work', 'the second release', 'this one', 'faster', 'relative difference'), rows)}\n"
+        f"On Kdl's 754 routers, `coyote optimize --scheme ecmp --margin 1` takes {kdl.seconds:.0f} s and "
+        f"{kdl.megabytes:.0f} MB."
+    )

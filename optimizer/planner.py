@@ -8,6 +8,7 @@ from typing import Any
 from netmodel import Demands, InputError, Network, Routing
 from netmodel.tunnels import AnyRouting, with_notes
 from optimizer.exact.worst import Rated, WorstCase, worst_of
+from optimizer.problem import check_size, is_box
 from optimizer.rounding.given import within_limits
 from optimizer.rounding.lies import count_lies
 from optimizer.scheme import Damage, Scheme
@@ -36,6 +37,7 @@ class Planner:
         """The routing with its performance ratio over `demands`."""
         scheme = self.scheme
         settings = self.settings
+        check_size(self.network, tables=is_box(demands))
         clock = settings.clock(self.network)
         found = scheme.route(self.network, scheme.seen(demands).on(self.network), settings, clock)
         routing = self._within_limits(found)
@@ -43,12 +45,12 @@ class Planner:
             worst = found.worst
         else:
             # A scheme may have chosen weights of its own.
-            worst = worst_of(settings.problem(routing.network, demands), routing, clock)
+            worst = worst_of(settings.problem(routing.network, demands, only_to_rate=True), routing, clock)
         return self.solution(routing, worst, demands)
 
     def rate(self, routing: AnyRouting, demands: Demands) -> Solution:
         """The same for a routing that `route` gave."""
-        problem = self.settings.problem(routing.network, demands)
+        problem = self.settings.problem(routing.network, demands, only_to_rate=True)
         return self.solution(routing, worst_of(problem, routing, self.settings.clock(routing.network)), demands)
 
     def route(self, demands: Demands, memory: dict[Any, Any]) -> AnyRouting:

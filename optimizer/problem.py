@@ -31,20 +31,29 @@ Normalizer = Literal["any", "dag"]
 # Exact evaluation holds about this many arrays of doubles with an entry per pair and link.
 _LARGE_TABLES = 6
 _BYTES_PER_DOUBLE = 8
+# A routing with what is derived from it. Rating ECMP takes about two thirds of this, on Kdl and on a ring of 900.
+_BYTES_PER_PAIR = 1_500
 
 
 class Problem:
     """Capacities are relative to the smallest, and pairs stand in the order of `rates.T[remote.T]`.
 
-    The demands are either a box (`low` and `high`, in units of `rate_unit`) or a list (`matrices`).
+    The demands are either a box (`low` and `high`, in units of `rate_unit`) or a list (`matrices`). A problem that is
+    `only_to_rate` a routing on a list needs no table of pairs × links, so it may be far larger.
     """
 
     def __init__(
-        self, network: Network, demands: Demands, normalize: Normalizer = "any", dags: GivenDags | None = None
+        self,
+        network: Network,
+        demands: Demands,
+        normalize: Normalizer = "any",
+        dags: GivenDags | None = None,
+        *,
+        only_to_rate: bool = False,
     ) -> None:
         if normalize not in ("any", "dag"):
             raise unknown("normaliser", normalize, ("any", "dag"))
-        _check_size(network)
+        check_size(network, tables=is_box(demands) or not only_to_rate)
         check_span(network)
         self.network = network
         self.normalize = normalize
@@ -63,7 +72,7 @@ class Problem:
         self.low = np.zeros(0)
         self.high = np.zeros(0)
         self.matrices: list[Matrix] = []
-        if isinstance(demands, Bounds) and not np.array_equal(demands.low.rates, demands.high.rates):
+        if isinstance(demands, Bounds) and is_box(demands):
             self.rate_unit = float(demands.high.rates.max())
             self.low = self.pairs(demands.low) / self.rate_unit
             self.high = self.pairs(demands.high) / self.rate_unit
@@ -126,13 +135,27 @@ class Problem:
         return np.asarray((forwarding.crossings() @ self.utilization_per_unit).toarray())
 
 
-def _check_size(network: Network) -> None:
-    if not hasattr(os, "sysconf"):
-        return
-    needed = _LARGE_TABLES * _BYTES_PER_DOUBLE * network.remote.size * len(network.links)
-    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    if needed > memory:
+def is_box(demands: Demands) -> bool:
+    """Whether they are more than a finite list of matrices."""
+    return isinstance(demands, Bounds) and not np.array_equal(demands.low.rates, demands.high.rates)
+
+
+def check_size(network: Network, *, tables: bool) -> None:
+    """Refuse a job that the machine's memory cannot hold, before any is taken. `tables` have pairs × links entries."""
+    if (needed := _bytes_needed(network, tables=tables)) > _memory():
+        fits_without = _bytes_needed(network, tables=False) <= _memory()
         raise MachineError(
             f"{len(network.routers)} routers and {len(network.links)} directed links need about "
             f"{needed / 2**30:.0f} GiB, more than this machine has. Prune the leaves, or use fewer prefixes."
+            + " ECMP or a routing of your own can still be rated on one matrix (--margin 1), or on the matrices of a "
+            "series (--series matrices)." * fits_without
         )
+
+
+def _bytes_needed(network: Network, *, tables: bool) -> int:
+    per_pair = max(_BYTES_PER_PAIR, tables * _LARGE_TABLES * _BYTES_PER_DOUBLE * len(network.links))
+    return len(network.routers) * len(network.prefixes) * per_pair
+
+
+def _memory() -> float:
+    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if hasattr(os, "sysconf") else np.inf

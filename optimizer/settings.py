@@ -53,8 +53,8 @@ class Settings:
     def budget(self) -> Budget:
         return Budget(self.max_lies, self.limits, self.seed)
 
-    def problem(self, network: Network, demands: Demands) -> Problem:
-        return Problem(network, demands, self.normalize, self.dags)
+    def problem(self, network: Network, demands: Demands, *, only_to_rate: bool = False) -> Problem:
+        return Problem(network, demands, self.normalize, self.dags, only_to_rate=only_to_rate)
 
     def clock(self, network: Network) -> Clock:
         """It starts now."""

@@ -11,6 +11,7 @@ from netmodel import Matrix
 from netmodel.formats.documents import demands_document
 from netmodel.formats.storage import write_document
 from optimizer.clock import Clock
+from optimizer.problem import check_size
 from optimizer.settings import Settings
 from optimizer.solution import solution_document
 from scenarios.conventions import conventions_of
@@ -21,6 +22,8 @@ from scenarios.schemes import read_scheme
 def main(options: Namespace, output: Output) -> int:
     clock = Clock.start(options.time_limit, output.progress)
     whole, network = read_network(options)
+    # Even the demands of a network that is far too large would take gigabytes.
+    check_size(network, tables=False)
     given = named_demands(options, whole, network)
     demands = with_margin(options, given)
     network = demands.network

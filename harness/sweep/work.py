@@ -25,6 +25,7 @@ from optimizer import Solution, stretch
 from optimizer.clock import Clock
 from optimizer.exact.worst import WorstCase
 from optimizer.planner import Planner
+from optimizer.problem import check_size
 from optimizer.settings import Settings
 from optimizer.solution import solution_document
 from scenarios.cells import Task, version_for
@@ -69,6 +70,8 @@ def _figures(task: Task) -> Document:
             f"The worker has coyote-te {version}, and the sweep {task.version}. "
             "Install the same code on both, and restart them."
         )
+    if task.replay or task.loads or task.cases.failures:
+        check_size(task.demands.network, tables=True)
     clock = Clock.start(task.settings.time_limit)
     network = reweighted(task.demands.network, task.weights, task.demands, task.settings.seed, clock.part(0.4))
     solution, first, later = _solve(task, network, replace(task.settings, time_limit=clock.limit))

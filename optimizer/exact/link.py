@@ -6,24 +6,34 @@ the next ratio. With nothing known about the demands their scale is free, so the
 is enough. It is the program that the COYOTE paper dualises, with a column for each destination and link.
 
 The solver is not taken at its word. Its flows prove a ratio that is reached, and its prices one that is not exceeded.
+On large networks with bounded demands, `lp.mixtures` is far faster, and the program is solved only if its proofs fail.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy import sparse
 
 from netmodel.network import Floats
 from optimizer.clock import Clock
 from optimizer.lp.certificate import ratios_at_most
-from optimizer.lp.highs import INFINITY, Answer
+from optimizer.lp.flows import FlowRows
+from optimizer.lp.highs import INFINITY, Answer, LinearProgram
 from optimizer.problem import Problem
+
+if TYPE_CHECKING:
+    from optimizer.lp.mixtures import Mixtures
 
 # As fractions of the ratio: the least gain that counts, how far above it a proof is sought, and where one is enough.
 _GAIN = 1e-7
 _AIM = 2e-7
 CLOSE = 3e-7
 _MOST_ROUNDS = 100
+# From so many arcs on, trees are tried first.
+_TREES_FROM = 5_000
 # HiGHS's number for that strategy.
 _PRIMAL_SIMPLEX = 4
 # A search that starts from a ratio of 0 must still pay something for a larger optimum.
@@ -40,6 +50,12 @@ class LinkCase:
     ratio: float
     demands: Floats | None
     bound: float
+    # [resource] those that prove the bound, if they may also serve for other links.
+    prices: Floats | None = None
+
+
+def suits_trees(problem: Problem) -> bool:
+    return not problem.oblivious and bool(problem.allowed.sum() >= _TREES_FROM)
 
 
 class LinkProgram:
@@ -51,18 +67,54 @@ class LinkProgram:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._rows = problem.flow_rows
+
+    @property
+    def _rows(self) -> FlowRows:
+        return self._problem.flow_rows
+
+    @cached_property
+    def _program(self) -> LinearProgram:
+        problem = self._problem
         high = np.where(problem.high > 0, INFINITY, 0) if problem.oblivious else problem.high
         # Only the cost changes between solves, so the last basis stays feasible for the primal simplex.
-        self._program = self._rows.program(problem.low, high, simplex_strategy=_PRIMAL_SIMPLEX)
-        # [flow, pair] what each flow adds to each pair's demand.
-        self._demand_per_flow = self._rows.sent.T.astype(np.longdouble)
+        program = self._rows.program(problem.low, high, simplex_strategy=_PRIMAL_SIMPLEX)
         if problem.oblivious:
             optimum_column = len(self._rows.links)
-            self._program.bound_column(optimum_column, 1, 1)
+            program.bound_column(optimum_column, 1, 1)
+        return program
+
+    @cached_property
+    def _demand_per_flow(self) -> sparse.csc_array:
+        """[flow, pair] what each flow adds to each pair's demand."""
+        return self._rows.sent.T.astype(np.longdouble)
 
     def exceed(self, load: Floats, ratio: float, clock: Clock) -> LinkCase:
         """Search above `ratio`. `load` [pair] is the link's utilization per unit of demand."""
+        if suits_trees(self._problem):
+            case = self._by_trees(load, ratio, clock)
+            if case.bound <= case.ratio * (1 + CLOSE):
+                return case
+        return self._by_flows(load, ratio, clock)
+
+    @cached_property
+    def _mixtures(self) -> "Mixtures":
+        # Imported here so that small networks do not wait for Numba.
+        from optimizer.lp.mixtures import Mixtures
+
+        return Mixtures(self._problem.network, self._problem.allowed)
+
+    def _by_trees(self, load: Floats, ratio: float, clock: Clock) -> LinkCase:
+        problem = self._problem
+        # All three are [destination, router].
+        own, low, high = np.zeros((3, *problem.network.remote.T.shape))
+        for table, values in ((own, load), (low, problem.low), (high, problem.high)):
+            table[problem.destinations, problem.sources] = values
+        found = self._mixtures.worst(own, (low, high), ratio, _AIM, clock)
+        if found.ratio <= ratio * (1 + _GAIN):
+            return LinkCase(ratio, None, found.bound, found.prices)
+        return LinkCase(found.ratio, found.demands[problem.destinations, problem.sources], found.bound, found.prices)
+
+    def _by_flows(self, load: Floats, ratio: float, clock: Clock) -> LinkCase:
         best = None
         bound = np.inf
         for _ in range(_MOST_ROUNDS):

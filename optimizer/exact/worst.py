@@ -3,7 +3,8 @@
 The ratio is the largest of the links' own worst cases, and each of those takes linear programs (`link`). This is branch
 and bound over the links: prices from a descent bound every link at once, the links are solved from the highest bound
 down, and the rest are skipped once their bounds fall below the ratio found. At worst every link is solved. The table
-of loads has pairs × links entries. For a finite list of matrices, one product with that table gives the answer.
+of loads has pairs × links entries. For a finite list of matrices, one product with that table gives the answer; on a
+large network, each matrix is sent through the routing instead, so that no table is needed.
 """
 
 from dataclasses import dataclass
@@ -11,10 +12,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from netmodel import Demands, Matrix, Routing
+from netmodel.loads import Forwarding
 from netmodel.network import Floats, Pair
 from netmodel.tunnels import AnyRouting
 from optimizer.clock import Clock, Progress
-from optimizer.exact.link import CLOSE, LinkProgram
+from optimizer.exact.link import CLOSE, LinkProgram, suits_trees
 from optimizer.graph.dags import GivenDags
 from optimizer.graph.timing import clock_for
 from optimizer.lp.certificate import EXACT, ratios_at_most
@@ -23,6 +25,8 @@ from optimizer.problem import Normalizer, Problem
 
 # With fewer arcs × links than this, solving every link's program beats finding prices first.
 _SCREEN_FROM = 40_000
+# From so many arcs on, a list of matrices is sent through the routing one by one.
+_ONE_BY_ONE_FROM = 20_000
 
 
 @dataclass(frozen=True)
@@ -115,11 +119,13 @@ def worst_case(
     3.0
     """
     clock = clock_for(routing.network, time_limit, progress)
-    return worst_of(Problem(routing.network, demands, normalize, dags), routing, clock)
+    return worst_of(Problem(routing.network, demands, normalize, dags, only_to_rate=True), routing, clock)
 
 
 def worst_of(problem: Problem, routing: AnyRouting, clock: Clock) -> WorstCase:
     """`worst_case`, for a problem that is already set up."""
+    if problem.matrices and problem.allowed.sum() >= _ONE_BY_ONE_FROM:
+        return _worst_listed(problem, _ratios_one_by_one(problem, routing.forwarding))
     if isinstance(routing, Routing):
         return find_worst(problem, routing.shares, None, clock)
     return worst_of_loads(problem, problem.unit_loads_of(routing.forwarding), clock)
@@ -143,7 +149,7 @@ def worst_of_loads(problem: Problem, loads: Floats, clock: Clock, bounds: Floats
     Proven `bounds` [resource] on the links' ratios spare their programs, and stand in if time runs out.
     """
     if problem.matrices:
-        return _worst_listed(problem, loads)
+        return _worst_listed(problem, problem.tight_matrices @ loads)
 
     carries_traffic = problem.high @ loads > 0
     bounds = np.where(carries_traffic, np.inf if bounds is None else bounds, 0)
@@ -151,7 +157,13 @@ def worst_of_loads(problem: Problem, loads: Floats, clock: Clock, bounds: Floats
     ratio = 0.0
     demands = None
     busiest = 0
-    for done, link in enumerate(np.argsort(-bounds, kind="stable").tolist()):
+    unsolved = np.ones(len(bounds), dtype=bool)
+    if suits_trees(problem):
+        # So that the search begins at a link that may well be the worst.
+        bounds = np.minimum(bounds, _bounds_by(np.ones(len(bounds)), problem, loads))
+    for done in range(len(bounds)):
+        link = int(np.where(unsolved, bounds, -1).argmax())
+        unsolved[link] = False
         if program is None or bounds[link] <= ratio * (1 + CLOSE):
             break
         clock.report(f"exact ratio: link {done + 1} of at most {np.count_nonzero(bounds > ratio)}")
@@ -164,6 +176,8 @@ def worst_of_loads(problem: Problem, loads: Floats, clock: Clock, bounds: Floats
             ratio = case.ratio
             demands = case.demands
             busiest = link
+        if case.prices is not None and (open_links := unsolved & (bounds > ratio)).any():
+            bounds[open_links] = np.minimum(bounds[open_links], _bounds_by(case.prices, problem, loads[:, open_links]))
     if demands is None:
         # No program has found any, so the highest demands stand in.
         demands = problem.high
@@ -172,29 +186,36 @@ def worst_of_loads(problem: Problem, loads: Floats, clock: Clock, bounds: Floats
         on_widest_paths = problem.certificate.mlu_at_most(demands, no_flows)
         ratio = float(demands @ loads[:, busiest]) / on_widest_paths
     if (unbounded := np.isinf(bounds)).any():
-        bounds[unbounded] = _bounds_by_even_prices(problem, loads[:, unbounded])
+        bounds[unbounded] = _bounds_by(np.ones(len(bounds)), problem, loads[:, unbounded])
     exact = bool(bounds.max() <= ratio * (1 + EXACT))
     proven = ratio if exact else float(bounds.max())
     return WorstCase(proven, _scaled(problem, demands), _link(problem, busiest), exact, ratio)
 
 
-def _worst_listed(problem: Problem, loads: Floats) -> WorstCase:
-    ratios = problem.tight_matrices @ loads
+def _ratios_one_by_one(problem: Problem, forwarding: Forwarding) -> Floats:
+    """[matrix, resource] without the table of loads."""
+    traffic = np.array([forwarding.link_traffic(problem.matrix(pairs).rates) for pairs in problem.tight_matrices])
+    return np.asarray(traffic @ problem.utilization_per_unit)
+
+
+def _worst_listed(problem: Problem, ratios: Floats) -> WorstCase:
+    """`ratios` are [matrix, resource]."""
     matrix, resource = np.unravel_index(ratios.argmax(), ratios.shape)
     ratio = float(ratios.max())
     return WorstCase(ratio, problem.matrices[matrix], _link(problem, int(resource)), exact=True, at_least=ratio)
 
 
-def _bounds_by_even_prices(problem: Problem, loads: Floats) -> Floats:
-    """A loose bound for each column of `loads`, which takes no program and no descent."""
-    distances = problem.certificate.distances(np.ones(len(problem.capacity)))
+def _bounds_by(prices: Floats, problem: Problem, loads: Floats) -> Floats:
+    """A bound for each column of `loads` under the same `prices` [resource], which takes no program and no descent."""
+    distances = problem.certificate.distances(prices)
     return ratios_at_most(loads, np.broadcast_to(distances[:, None], loads.shape), problem.low, problem.high)
 
 
 def _screen(problem: Problem, shares: Floats, loads: Floats, prices: Floats | None, clock: Clock) -> Floats | None:
     """[resource] a bound on each link's ratio, or None if it is quicker to solve them all and there is time for it."""
     large = problem.allowed.sum() * len(problem.capacity) >= _SCREEN_FROM
-    if prices is None and not large and clock.left == np.inf:
+    # With trees, each link that is solved leaves prices which bound the others.
+    if prices is None and (suits_trees(problem) or not large) and clock.left == np.inf:
         return None
     # Imported here so that small evaluations do not wait for Numba.
     from optimizer.descent.prices import fit_prices, link_bounds

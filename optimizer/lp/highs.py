@@ -23,7 +23,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from netmodel import SolverError
-from netmodel.network import Floats
+from netmodel.network import Floats, Ints
 
 INFINITY = highspy.kHighsInf
 # Doubles, or the processor's long doubles.
@@ -37,6 +37,8 @@ _MOST_ZOOM = 2.0**70
 _ZOOM_RETREAT = _ZOOM_STEP**1.5
 # HiGHS gives up on larger costs and bounds. A variable that has one stays where it is anyway.
 _LARGEST = 1e11
+# For one solve of a program that grows.
+_MOST_PIVOTS = 100_000
 
 
 class OutOfTimeError(SolverError):
@@ -173,6 +175,40 @@ class LinearProgram:
             basis.col_status = [*basis.col_status, *basis.row_status]
             basis.row_status = [highspy.HighsBasisStatus.kLower] * self._row_count
             highs.setBasis(basis)
+
+
+class GrowingProgram:
+    """Minimise cost · x over x ≥ 0, while columns and rows come and go. Each solve starts from the last basis.
+
+    It starts with no column, and with rows that must equal `values`. Coefficients are given as dense arrays.
+    """
+
+    def __init__(self, values: Floats) -> None:
+        self._highs = _load(sparse.csc_array((len(values), 0)), values, values, {"presolve": "off"})
+        self._highs.setOptionValue("simplex_iteration_limit", _MOST_PIVOTS)
+
+    def add_columns(self, costs: Floats, coefficients: Floats, most: float = INFINITY) -> None:
+        """`coefficients` are [new column, row]."""
+        count = len(costs)
+        self._highs.addCols(count, costs, np.zeros(count), np.full(count, most), *_packed(coefficients))
+
+    def add_rows(self, coefficients: Floats, high: Floats) -> None:
+        """`coefficients` are [new row, column]."""
+        self._highs.addRows(len(high), np.full(len(high), -INFINITY), high, *_packed(coefficients))
+
+    def remove_columns(self, columns: Ints) -> None:
+        self._highs.deleteCols(len(columns), columns.astype(np.int32))
+
+    def solve(self, seconds: float = math.inf) -> Answer | None:
+        """None if HiGHS finds no optimum."""
+        return _answer(self._highs) if _run(self._highs, time.monotonic() + seconds) else None
+
+
+def _packed(table: Floats) -> tuple[int, NDArray[np.int32], NDArray[np.int32], Floats]:
+    """Its entries that are not zero, line after line, as HiGHS takes them."""
+    lines, places = np.nonzero(table)
+    starts = np.searchsorted(lines, np.arange(len(table)))
+    return len(lines), starts.astype(np.int32), places.astype(np.int32), table[lines, places]
 
 
 def _zoom(before: float, error: float) -> float:

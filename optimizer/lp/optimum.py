@@ -3,8 +3,11 @@
 Its MLU is the yardstick of every performance ratio and score. Finding it is the multicommodity flow problem with the
 least congestion: a linear program over the rows of `flows`, with up to destinations × links variables. The solver's
 answer is refined until the two bounds of `certificate` meet. Where the splits are wanted too, a second solve holds the
-MLU and minimises the traffic times OSPF weight.
+MLU and minimises the traffic times OSPF weight. On large networks the MLU comes from `mixtures`, which is far faster.
 """
+
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,13 +18,18 @@ from optimizer.clock import Clock
 from optimizer.graph.dags import all_links, ecmp_shares, has_loop, normalized, router_totals
 from optimizer.lp.certificate import EXACT, Certificate, check_span, uncertified
 from optimizer.lp.flows import FlowRows
-from optimizer.lp.highs import INFINITY, Reals
+from optimizer.lp.highs import INFINITY, LinearProgram, Reals
+
+if TYPE_CHECKING:
+    from optimizer.lp.mixtures import Mixtures
 
 # Answers are refined until their bounds are this close.
 _AIM = 1e-9
 # A smaller flow is the solver's error. It is a fraction of the largest demand, or of the MLU if that is less.
 _NOISE = 1e-10
 _NO_LIMIT = Clock()
+# From so many arcs on, trees also beat the flow program that starts from the matrix before.
+_TREES_FROM = 20_000
 
 
 class Optimum:
@@ -35,15 +43,38 @@ class Optimum:
         self._unit = float(network.capacities.min())
         self._capacity = np.zeros(self._resources.max() + 1)
         self._capacity[self._resources] = network.capacities / self._unit
-        self._rows = FlowRows(network, allowed, self._resources, self._capacity)
-        self._certificate = Certificate(network, self._rows, self._resources, self._capacity)
-        nothing = np.zeros(int(network.remote.sum()))
-        self._program = self._rows.program(nothing, nothing)
+
+    @cached_property
+    def _rows(self) -> FlowRows:
+        return FlowRows(self._network, self._allowed, self._resources, self._capacity)
+
+    @cached_property
+    def _certificate(self) -> Certificate:
+        return Certificate(self._network, self._rows, self._resources, self._capacity)
+
+    @cached_property
+    def _program(self) -> LinearProgram:
+        nothing = np.zeros(int(self._network.remote.sum()))
+        return self._rows.program(nothing, nothing)
+
+    @cached_property
+    def _mixtures(self) -> "Mixtures | None":
+        if self._allowed.sum() < _TREES_FROM:
+            return None
+        # Imported here so that small networks do not wait for Numba.
+        from optimizer.lp.mixtures import Mixtures
+
+        return Mixtures(self._network, self._allowed)
 
     def utilization(self, rates: Floats) -> float:
         """An MLU that some routing reaches, and that prices prove to be the least."""
         if not rates.any():
             return 0.0
+        if self._mixtures:
+            demands = np.ascontiguousarray(rates.T / rates.max())
+            low, high = self._mixtures.optimal_mlu(demands, _AIM, _NO_LIMIT)
+            if high <= low * (1 + EXACT / 2):
+                return float(high * rates.max() / self._unit)
         return float(self._least(rates) * rates.max() / self._unit)
 
     def shares(self, rates: Floats, clock: Clock = _NO_LIMIT) -> Floats:
