@@ -36,6 +36,13 @@ class Task:
     fit: bytes | None = None
 
     @property
+    def needs_its_seed(self) -> bool:
+        """A built-in scheme that draws nothing is computed once for all seeds."""
+        if not self.scheme.builtin or self.weights == "local-search" or self.emulate:
+            return True
+        return "seed" in self.scheme.scheme().settings_used
+
+    @property
     def shares_its_fit(self) -> bool:
         """A user's function may depend on more than its arguments, and an adaptive scheme has many routings."""
         spec = self.scheme
@@ -62,9 +69,8 @@ class Cell:
         own = sorted(scheme.own_options.items()), str(scheme.every), str(scheme.window)
         origin = scheme.builtin or scheme.splits or repr(scheme.paths), own, sorted(scheme.weights.items())
         settings = asdict(replace(task.settings, **scheme.options))
-        if scheme.builtin and task.weights != "local-search" and not task.emulate:
-            # A scheme that draws nothing is computed once for all seeds.
-            settings["seed"] *= "seed" in scheme.scheme().settings_used
+        if not task.needs_its_seed:
+            del settings["seed"]
         fit_key = digest(fitted, origin, settings, task.weights, task.version)
         states = [
             (case.name, sorted(map(sorted, case.failure.links)), sorted(case.failure.routers), case.probability)
@@ -72,13 +78,8 @@ class Cell:
         ]
         # Where nothing fails, a built-in scheme that would recover is the same cell as one that would not.
         idle = scheme.builtin and scheme.on_failure == "precomputed" and not (states or task.emulate)
-        rated = (
-            replayed,
-            None if idle else scheme.on_failure,
-            task.loads,
-            states,
-            task.emulate and task.emulate.model_dump(),
-        )
+        policy = None if idle else scheme.on_failure
+        rated = replayed, policy, task.loads, states, task.emulate and task.emulate.model_dump()
         return cls(labels, digest(fit_key, rated), task, fit_key=fit_key if task.shares_its_fit else "")
 
 

@@ -46,8 +46,9 @@ def _mapped(phase: AnyPhase) -> Sequence[Stage | PredictedStage]:
 
 def links_figure(result: Result) -> Figure:
     """Every link in every stage: measured against predicted, and their difference."""
-    figure = Figure(figsize=(width_or(8), 3.3), layout="constrained")
-    both, difference = figure.subplots(1, 2)
+    rows = 1 if width_or(8) >= 5 else 2
+    figure = Figure(figsize=(width_or(8), 0.9 + 2.4 * rows), layout="constrained")
+    both, difference = figure.subplots(rows, 2 // rows)
     both.axline((0, 0), slope=1, color="#888", lw=0.8)
     difference.axhline(0, color="#888", lw=0.8)
     marks = []

@@ -82,9 +82,8 @@ def _remove_others(kept: Path, needed: set[Path]) -> None:
     earlier = read_document(description).get("inputs", {}) if description.exists() else {}
     with writing(kept):
         for path in list(_files_in(kept)):
-            if path.resolve() not in needed and earlier.get(path.relative_to(kept.parent).as_posix()) == _digest_of(
-                path
-            ):
+            name = path.relative_to(kept.parent).as_posix()
+            if path.resolve() not in needed and earlier.get(name) == _digest_of(path):
                 path.unlink()
 
 

@@ -94,7 +94,7 @@ def _figures(task: Task) -> Document:
         **installed.router_state(),
         "training_seconds": first.recover.planner.training_seconds,
         "processor": machine.processor(),
-        "routing": _packed(solution),
+        "routing": _packed(replace(solution, scheme=spec.builtin or spec.name)),
         "notes": [
             *task.demands.network.notes,
             *solution.routing.network.notes,

@@ -51,6 +51,8 @@ def test_only_cells_with_the_same_fit_share_it(write):
         ("week.csv, noise 1", "coyote"),
         ("week.csv, noise 1", "twin"),
     ]
+    plain, noisy = (cell for cell in cells if cell.fit_key == first.fit_key and cell.labels["scheme"] == "coyote")
+    assert plain.key != noisy.key
     assert {cell.fit_key for cell in cells if cell.labels["scheme"] == "smore"} == {""}
 
 
