@@ -86,8 +86,7 @@ def _winners(ranked: dict[str, tuple[list[str], list[list[str]]]]) -> str:
                 title = heading if demands == "four weeks on" else topology + suffix
                 columns[title] = {row[0]: row[index] for row in rows if row[0] != "the best"}
     columns = dict(sorted(columns.items()))
-    # Of schemes that tie, the one that ranks first stands for all.
-    winners = [next(name for name, entry in column.items() if isinstance(entry, Best)) for column in columns.values()]
+    winners = [name for column in columns.values() for name, entry in column.items() if isinstance(entry, Best)]
     rows = []
     for name in dict.fromkeys([*_ALWAYS_SHOWN, *winners, "least possible"]):
         # With all links up, a scheme that would recover has the figures of the one that would not.

@@ -70,6 +70,6 @@ def optima(bench: Bench) -> str:
     kdl = coyote("optimize", bench.data / "zoo/Kdl.graphml", "--scheme", "ecmp", "--margin", 1)
     return (
         f"{table(('Work', 'the second release', 'this one', 'faster', 'relative difference'), rows)}\n"
-        f"On Kdl's 754 routers, `coyote optimize --scheme ecmp --margin 1` takes {kdl.seconds:.0f} s and "
+        f"On Kdl's 754 routers, `coyote optimize --scheme ecmp --margin 1 --json` takes {kdl.seconds:.0f} s and "
         f"{kdl.megabytes:.0f} MB."
     )

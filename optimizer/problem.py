@@ -31,8 +31,8 @@ Normalizer = Literal["any", "dag"]
 # Exact evaluation holds about this many arrays of doubles with an entry per pair and link.
 _LARGE_TABLES = 6
 _BYTES_PER_DOUBLE = 8
-# A routing with what is derived from it. Rating ECMP takes about two thirds of this, on Kdl and on a ring of 900.
-_BYTES_PER_PAIR = 1_500
+# A routing with what is derived from it. To rate ECMP on Kdl and write it out takes 2,200.
+_BYTES_PER_PAIR = 2_500
 
 
 class Problem:

@@ -77,13 +77,13 @@ def test_the_optimum_of_a_large_network_needs_no_flow_program(data, monkeypatch,
 def test_one_matrix_is_rated_in_memory_that_holds_no_table(monkeypatch):
     ring = duplex(*((f"r{number}", f"r{(number + 1) % 120}", 1e9) for number in range(120)))
     matrix = Matrix.from_flows(ring, {("r0", "r1"): 1})
-    # The tables would take 48 × 120² × 240 bytes, which is 166 MB, and the routing 22 MB.
-    monkeypatch.setattr("optimizer.problem._memory", lambda: 30e6)
+    # The tables would take 48 × 120² × 240 bytes, which is 166 MB, and the routing 36 MB.
+    monkeypatch.setattr("optimizer.problem._memory", lambda: 40e6)
     monkeypatch.delattr("optimizer.problem.Problem.unit_loads_of")
     assert optimize(ring, matrix, "ecmp").ratio == pytest.approx(2)
     for demands, scheme in ((matrix.within(2), "ecmp"), (matrix, "coyote")):
         with pytest.raises(MachineError, match="can still be rated on one matrix"):
             optimize(ring, demands, scheme)
-    monkeypatch.setattr("optimizer.problem._memory", lambda: 20e6)
+    monkeypatch.setattr("optimizer.problem._memory", lambda: 35e6)
     with pytest.raises(MachineError, match=r"fewer prefixes\.$"):
         optimize(ring, matrix, "ecmp")
