@@ -103,8 +103,9 @@ def test_margins_and_bounds():
 
 def test_a_series_gives_bounds_at_percentiles():
     series = MatrixSet([Matrix.from_flows(triangle(), {("s1", "t1"): rate}) for rate in range(101)])
-    assert (series.bounds().low.total, series.bounds().high.total) == (0, 100)
-    assert (series.bounds(5, 95).low.total, series.bounds(5, 95).high.total) == (5, 95)
+    # The first matrix is empty, so it is a gap, and the percentiles are those of 1 to 100.
+    assert (series.bounds().low.total, series.bounds().high.total) == (1, 100)
+    assert (series.bounds(5, 95).low.total, series.bounds(5, 95).high.total) == pytest.approx((5.95, 95.05))
 
 
 @pytest.mark.parametrize(
