@@ -168,6 +168,7 @@ def test_our_optimum_equals_figrets_on_geant(data):
     assert np.abs(ours / np.loadtxt(data / "figret/GEANT/test/7.opt") - 1).max() < 0.001
 
 
+@pytest.mark.long
 def test_figrets_optimum_on_the_pods_is_ours_over_its_three_tunnels(data):
     folder = data / "figret/Facebook_pod_b"
     series = cache.measured_series(DATA_SETS["meta-pod-b"], data)

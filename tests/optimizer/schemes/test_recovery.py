@@ -49,6 +49,7 @@ def base_mlu(routing):
         ("base", SERIES.base.within(2), {}, base_mlu),
     ],
 )
+@pytest.mark.long
 def test_precomputed_lies_are_never_worse_than_kept_or_withdrawn_ones(scheme, demands, options, measure):
     routing, recover = planned(scheme, demands, options, virtual_links=2)
     gains = []
