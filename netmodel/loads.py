@@ -186,6 +186,14 @@ def resources_of(network: Network) -> Ints:
     return np.array([numbers.setdefault(frozenset(link.pair), len(numbers)) for link in network.links])
 
 
+def resource_capacities(network: Network) -> Floats:
+    """[resource] in bit/s."""
+    resources = resources_of(network)
+    capacities = np.zeros(resources.max() + 1)
+    capacities[resources] = network.capacities
+    return capacities
+
+
 def link_utilization(network: Network, traffic: Floats) -> Floats:
     """[link] from [link] bit/s. Links that share a capacity are equally full."""
     resources = resources_of(network)

@@ -18,7 +18,7 @@ from scipy import sparse
 from netmodel import Bounds, Demands, MachineError, Matrix, MatrixSet, Network
 from netmodel.demands import base_matrix, with_traffic
 from netmodel.errors import unknown
-from netmodel.loads import Forwarding, resources_of
+from netmodel.loads import Forwarding, resource_capacities, resources_of
 from netmodel.network import Floats
 from optimizer.graph.dags import GivenDags, all_links, augmented_dags
 from optimizer.graph.distances import DistanceSteps, dag_distance_steps, graph_distance_steps
@@ -62,8 +62,7 @@ class Problem:
         self.allowed = self.dags if normalize == "dag" else all_links(network)
         # [link] its resource, and [resource] its capacity.
         self.resources = resources_of(network)
-        self.capacity = np.zeros(self.resources.max() + 1)
-        self.capacity[self.resources] = network.capacities / network.capacities.min()
+        self.capacity: Floats = resource_capacities(network) / network.capacities.min()
         # Both are [pair].
         self.destinations, self.sources = np.nonzero(network.remote.T)
 

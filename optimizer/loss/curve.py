@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netmodel import SolverError
-from netmodel.loads import Forwarding, resources_of
+from netmodel.loads import Forwarding, resource_capacities, resources_of
 from netmodel.loss import DECIMALS, HOP_LIMIT, LEAST_DAMPING, MOST_ROUNDS, TOLERANCE
 from netmodel.network import Floats, Ints
 from optimizer.jit import compiled
@@ -38,8 +38,7 @@ class LossCurve:
         network = forwarding.network
         order = np.argsort(forwarding.tails, kind="stable")
         resources = resources_of(network)
-        capacities = np.zeros(resources.max() + 1)
-        capacities[resources] = network.capacities
+        capacities = resource_capacities(network)
         self._chain = _Chain(
             first=np.searchsorted(forwarding.tails[order], np.arange(forwarding.places + 1)),
             heads=forwarding.heads[order],

@@ -16,7 +16,7 @@ from scipy import sparse
 
 from netmodel import InputError, Matrix, Network
 from netmodel.failure import NO_FAILURE, Failure
-from netmodel.loads import resources_of
+from netmodel.loads import resource_capacities, resources_of
 from netmodel.network import Floats, shortest_distances
 from optimizer.graph.dags import all_links
 from optimizer.lp.certificate import EXACT, check_span, uncertified
@@ -41,8 +41,7 @@ class LeastLoss:
         self._up = failure.links_up(network)
         self._resources = resources_of(network)
         self._unit = float(network.capacities.min())
-        self._capacity = np.zeros(self._resources.max() + 1)
-        self._capacity[self._resources] = network.capacities / self._unit
+        self._capacity = resource_capacities(network) / self._unit
         self._rows = FlowRows(network, all_links(network) & self._up, self._resources, self._capacity)
         self._sent = sparse.csr_array(self._rows.sent.astype(np.longdouble))
         self._demands = np.zeros(int(network.remote.sum()))

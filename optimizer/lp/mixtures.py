@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netmodel import Network
-from netmodel.loads import resources_of
+from netmodel.loads import resource_capacities, resources_of
 from netmodel.network import Bools, Floats, Ints
 from optimizer.clock import Clock
 from optimizer.lp.certificate import ratios_at_most, unit_prices
@@ -65,8 +65,7 @@ class Mixtures:
     def __init__(self, network: Network, allowed: Bools) -> None:
         self.finder = TreeFinder(network, allowed)
         self.resources = resources_of(network)
-        self.capacity = np.zeros(self.resources.max() + 1)
-        self.capacity[self.resources] = network.capacities / network.capacities.min()
+        self.capacity: Floats = resource_capacities(network) / network.capacities.min()
 
     def optimal_mlu(self, demands: Floats, gap: float, clock: Clock) -> tuple[float, float]:
         """(at least, at most) for `demands` [destination, router]. They are within `gap` unless the search stalls."""

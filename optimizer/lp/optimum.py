@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from netmodel import InputError, Matrix, Network
-from netmodel.loads import Forwarding, resources_of
+from netmodel.loads import Forwarding, resource_capacities, resources_of
 from netmodel.network import Bools, Floats
 from optimizer.clock import Clock
 from optimizer.graph.dags import all_links, ecmp_shares, has_loop, normalized, router_totals
@@ -41,8 +41,7 @@ class Optimum:
         self._allowed = allowed
         self._resources = resources_of(network)
         self._unit = float(network.capacities.min())
-        self._capacity = np.zeros(self._resources.max() + 1)
-        self._capacity[self._resources] = network.capacities / self._unit
+        self._capacity = resource_capacities(network) / self._unit
 
     @cached_property
     def _rows(self) -> FlowRows:
